@@ -1,0 +1,85 @@
+"""The transpose of a linear function of a tensor, derived from the function itself.
+
+The function is run once on a `Trace`, which holds no numbers and records what is done to it. Playing the record
+backwards applies the transpose. The left-hand EOM product and the Λ equations come from here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import count
+
+import numpy as np
+
+from .spaces import Space
+from .tensor import Tensor
+
+Linear = Callable[[Tensor], Tensor]
+_serials = count()
+
+
+class Trace(Tensor):
+    """A stand-in for the argument of a linear function, or for a value computed from it."""
+
+    def __init__(self, spaces: Sequence[Space], charge: int, *parents: tuple[Trace, float, Linear]) -> None:
+        self.spaces = tuple(spaces)
+        self.charge = charge
+        self.parents = parents  # each with a factor and the transpose of the step that led here
+        self.serial = next(_serials)
+
+    def transpose(self, *axes: int) -> Tensor:
+        back = [axes.index(k) for k in range(len(axes))]
+        return Trace([self.spaces[k] for k in axes], self.charge, (self, 1.0, lambda y: y.transpose(*back)))
+
+    def _combine(self, other: Tensor, operation: Callable[..., object]) -> Tensor:
+        if not isinstance(other, Trace):
+            raise TypeError("a function that adds a constant is not linear")
+        sign = 1.0 if operation is np.add else -1.0
+        return Trace(self.spaces, self.charge, (self, 1.0, _same), (other, sign, _same))
+
+    def __rmul__(self, factor: float) -> Tensor:
+        return Trace(self.spaces, self.charge, (self, factor, _same))
+
+    def mapped(self, forward: Linear, backward: Linear, spaces: Sequence[Space]) -> Tensor:
+        return Trace(spaces, self.charge, (self, 1.0, backward))
+
+
+def _same(tensor: Tensor) -> Tensor:
+    return tensor
+
+
+def _scaled_sum(first: tuple[float, Tensor], second: tuple[float, Tensor]) -> tuple[float, Tensor]:
+    """Add two (factor, tensor) pairs. Factors are carried along to spare passes over the elements."""
+    ratio = second[0] / first[0]
+    return first[0], first[1] + ratio * second[1] if ratio > 0 else first[1] - (-ratio) * second[1]
+
+
+def transposed(
+    function: Callable[..., Sequence[Tensor]], arguments: Sequence[tuple[Sequence[Space], int]]
+) -> Callable[..., list[Tensor]]:
+    """The transpose of a linear map from tensors of these (spaces, charge) to several tensors.
+
+    It takes one tensor in the dual spaces of each result and returns one in the dual spaces of each argument.
+    """
+    inputs = [Trace(spaces, charge) for spaces, charge in arguments]
+    outputs = function(*inputs)
+    nodes: dict[int, Trace] = {}
+    stack = list(outputs)
+    while stack:
+        node = stack.pop()
+        assert isinstance(node, Trace), "the result does not depend on the argument"
+        if node.serial not in nodes:
+            nodes[node.serial] = node
+            stack.extend(parent for parent, _, _ in node.parents)
+    steps = [nodes[serial] for serial in sorted(nodes, reverse=True) if nodes[serial].parents]
+
+    def apply(*duals: Tensor) -> list[Tensor]:
+        pending: dict[Tensor, tuple[float, Tensor]] = {node: (1.0, y) for node, y in zip(outputs, duals)}
+        for node in steps:
+            factor, y = pending.pop(node)
+            for parent, weight, backward in node.parents:
+                term = factor * weight, backward(y)
+                pending[parent] = _scaled_sum(pending[parent], term) if parent in pending else term
+        return [pending[node][0] * pending[node][1] for node in inputs]
+
+    return apply

@@ -1,0 +1,67 @@
+"""Move a tensor's elements from one layout to another.
+
+Large blocks are copied as strided views. Where blocks are small a Python loop over them would cost more than the
+symmetry saves, so the whole move becomes one `take` with a cached index.
+"""
+
+from collections import OrderedDict
+
+import numpy as np
+
+from .. import storage
+from .spaces import Layout
+
+SMALL_BLOCK = 6000  # elements; below this a cached index beats the loop over blocks
+LARGEST_INDEXED = 3_000_000  # elements; beyond this the index no longer fits in cache beside the data
+
+_Move = tuple[Layout, Layout, tuple[int, ...]]
+_indices: OrderedDict[_Move, np.ndarray] = OrderedDict()
+_seen: set[_Move] = set()
+
+
+def forget_indices() -> None:
+    """Free the cached indices."""
+    _indices.clear()
+    _seen.clear()
+
+
+def _index(move: _Move) -> np.ndarray | None:
+    """The cached index of a move, if it is worth one: the blocks are small and the move recurs."""
+    if (index := _indices.pop(move, None)) is not None:
+        _indices[move] = index
+        return index
+    source, target, axes = move
+    limit = storage.budget().index_cache
+    if target.block_count < 4 or target.size > min(SMALL_BLOCK * target.block_count, LARGEST_INDEXED, limit // 200):
+        return None
+    if move not in _seen and target.size > 300 * target.block_count:
+        _seen.add(move)
+        return None
+    index = _indices[move] = target.positions_in(source, axes)
+    held = sum(each.nbytes for each in list(_indices.values()))
+    while held > limit:
+        held -= _indices.popitem(last=False)[1].nbytes
+    return index
+
+
+def new_data(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Uninitialised elements of a tensor. Batches of vectors are sized to fit and are never spilled."""
+    return storage.allocate(shape, dtype) if len(shape) == 1 else np.empty(shape, dtype)
+
+
+def relayout(data: np.ndarray, source: Layout, target: Layout, axes: tuple[int, ...]) -> np.ndarray:
+    """The elements of `data` in the layout `target`, whose k-th index is index axes[k] of `source`."""
+    if source.block_count <= 1 and axes == tuple(sorted(axes)):
+        return data
+    out = new_data(data.shape, data.dtype)
+    index = None if storage.is_spilled(data) or storage.is_spilled(out) else _index((source, target, axes))
+    if index is not None:
+        for row, into in zip(np.atleast_2d(data), np.atleast_2d(out)):
+            row.take(index, out=into, mode="wrap")
+        return out
+    lead = data.ndim - 1
+    order = (*range(lead), *(lead + axis for axis in axes))
+    blocks = target.blocks(out)
+    for sectors, block in source.blocks(data).items():
+        storage.tiled(np.copyto, blocks[tuple(sectors[axis] for axis in axes)], block.transpose(order))
+    return out

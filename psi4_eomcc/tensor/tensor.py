@@ -1,0 +1,191 @@
+"""An immutable tensor that stores only the elements allowed by point group and spin."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .. import storage
+from .relayout import new_data, relayout
+from .spaces import Layout, Space, layout, negate
+
+Axes = tuple[int, ...]
+
+
+class Form(NamedTuple):
+    """One way to store a tensor: which of its axes run along the rows and which along the columns."""
+
+    rows: Axes
+    columns: Axes
+
+
+class Tensor:
+    """A blocked tensor, or a batch of them along a leading axis of the data.
+
+    Transposing is free. Elements move only when an operation needs another form, and the tensor remembers every
+    form it was asked for, so a constant operand is rearranged once. Where single and double precision meet, the
+    result is single.
+    """
+
+    __array_ufunc__ = None  # a NumPy scalar times a tensor is a tensor
+
+    def __init__(self, spaces: Sequence[Space], charge: int, form: Form, data: np.ndarray) -> None:
+        self.spaces = tuple(spaces)
+        self.charge = charge
+        self.dtype = data.dtype
+        self.batch = data.shape[:-1]
+        # Transposed views share `_stored`, whose keys name each axis by its label.
+        self._labels: Axes = tuple(range(len(self.spaces)))
+        self._stored: dict[tuple[Form, np.dtype], np.ndarray] = {(form, data.dtype): data}
+
+    @staticmethod
+    def zeros(spaces: Sequence[Space], charge: int = 0, batch: Axes = (), form: Form | None = None) -> Tensor:
+        form = form or standard_form(len(spaces))
+        data = new_data((*batch, layout_of(spaces, charge, form).size), np.dtype(float))
+        storage.tiled(lambda part: part.fill(0.0), data)
+        return Tensor(spaces, charge, form, data)
+
+    @staticmethod
+    def from_dense(array: np.ndarray, spaces: Sequence[Space], charge: int = 0) -> Tensor:
+        """The allowed elements of a dense array. Extra leading axes make a batch."""
+        out = Tensor.zeros(spaces, charge, array.shape[: array.ndim - len(spaces)])
+        for slices, block in out.blocks():
+            block[...] = array[(..., *slices)]
+        return out
+
+    def to_dense(self) -> np.ndarray:
+        out = np.zeros(self.batch + self.shape)
+        for slices, block in self.blocks():
+            out[(..., *slices)] = block
+        return out
+
+    def blocks(self) -> Iterator[tuple[tuple[slice, ...], np.ndarray]]:
+        """Each dense block, with its place in the dense array."""
+        form = self.forms[0]
+        order = form.rows + form.columns
+        back = [order.index(axis) for axis in range(len(order))]
+        axes = (*range(len(self.batch)), *(len(self.batch) + k for k in back))
+        for sectors, block in self.layout(form).blocks(self.data(form)).items():
+            yield tuple(each.slices[sectors[k]] for each, k in zip(self.spaces, back)), block.transpose(axes)
+
+    @property
+    def shape(self) -> Axes:
+        return tuple(each.size for each in self.spaces)
+
+    @property
+    def forms(self) -> list[Form]:
+        """The forms at hand, the original first."""
+        axis = self._labels.index
+        return [Form(tuple(map(axis, form.rows)), tuple(map(axis, form.columns))) for form, _ in list(self._stored)]
+
+    def layout(self, form: Form) -> Layout:
+        return layout_of(self.spaces, self.charge, form)
+
+    def data(self, form: Form | None = None, dtype: DTypeLike | None = None, *, keep: bool = True) -> np.ndarray:
+        """The flat elements in a form, by default the standard one. Do not write to them."""
+        form = form or standard_form(len(self.spaces))
+        label = self._labels.__getitem__
+        labelled = Form(tuple(map(label, form.rows)), tuple(map(label, form.columns)))
+        key = labelled, self.dtype if dtype is None else np.dtype(dtype)
+        if (data := self._stored.get(key)) is not None:
+            return data
+        if key[1] != self.dtype:
+            data = storage.copy(self.data(form, keep=keep), key[1])
+        else:
+            source = self.forms[0]
+            axes = tuple(map((source.rows + source.columns).index, form.rows + form.columns))
+            data = relayout(self.data(source), self.layout(source), self.layout(form), axes)
+        if keep:
+            self._stored[key] = data
+        return data
+
+    def _view(self, spaces: Sequence[Space], charge: int, labels: Axes) -> Tensor:
+        view = object.__new__(Tensor)
+        view.__dict__.update(self.__dict__, spaces=tuple(spaces), charge=charge, _labels=labels)
+        return view
+
+    def transpose(self, *axes: int) -> Tensor:
+        return self._view([self.spaces[k] for k in axes], self.charge, tuple(self._labels[k] for k in axes))
+
+    def reorder(self, spec: str) -> Tensor:
+        """Transpose by index names, as in "ijab->jiba"."""
+        source, target = spec.split("->")
+        return self.transpose(*map(source.index, target))
+
+    @property
+    def dual(self) -> Tensor:
+        """The same numbers with creators and annihilators exchanged, as ⟨ab|ij⟩ is to ⟨ij|ab⟩."""
+        return self._view([each.dual for each in self.spaces], negate(self.charge), self._labels)
+
+    def once(self) -> Tensor:
+        """A view that has the original form alone; forms made for it are not kept with this tensor."""
+        view = self._view(self.spaces, self.charge, self._labels)
+        view._stored = dict([next(iter(self._stored.items()))])
+        return view
+
+    def stored_as(self, rows: Axes, columns: Axes) -> Tensor:
+        """The tensor in this form alone; for large tensors, whose other forms would only take up room."""
+        form = Form(rows, columns)
+        return Tensor(self.spaces, self.charge, form, self.data(form, keep=False))
+
+    def astype(self, dtype: DTypeLike) -> Tensor:
+        form = self.forms[0]
+        return Tensor(self.spaces, self.charge, form, self.data(form, dtype, keep=False))
+
+    def _combine(self, other: Tensor, operation: Callable[..., object]) -> Tensor:
+        if self.spaces != other.spaces or self.charge != other.charge:
+            raise ValueError("tensors of different spaces or charges cannot be added")
+        mine, theirs = self.forms, other.forms
+        form = next((each for each in mine if each in theirs), mine[0])
+        dtype = lower_precision(self, other)
+        first, second = self.data(form, dtype, keep=False), other.data(form, dtype, keep=False)
+        out = new_data(np.broadcast_shapes(first.shape, second.shape), dtype)
+        storage.tiled(operation, first, second, out)
+        return Tensor(self.spaces, self.charge, form, out)
+
+    def __add__(self, other: Tensor) -> Tensor:
+        return self._combine(other, np.add)
+
+    def __sub__(self, other: Tensor) -> Tensor:
+        return self._combine(other, np.subtract)
+
+    def __rmul__(self, factor: float) -> Tensor:
+        if factor == 1:
+            return self
+        form = self.forms[0]
+        data = self.data(form)
+        out = new_data(data.shape, data.dtype)
+        storage.tiled(lambda source, target: np.multiply(source, float(factor), out=target), data, out)
+        return Tensor(self.spaces, self.charge, form, out)
+
+    def __neg__(self) -> Tensor:
+        return -1.0 * self
+
+    def dot(self, other: Tensor) -> float:
+        """The sum of the products of corresponding elements; zero if the symmetries differ."""
+        if other.charge not in (self.charge, negate(self.charge)):
+            return 0.0
+        form = self.forms[0]
+        return float(self.data(form, float, keep=False) @ other.data(form, float, keep=False))
+
+    def mapped(
+        self, forward: Callable[[Tensor], Tensor], backward: Callable[[Tensor], Tensor], spaces: Sequence[Space]
+    ) -> Tensor:
+        """Apply a linear map into `spaces` that is not made of contractions; `backward` is its transpose."""
+        return forward(self)
+
+
+def standard_form(rank: int) -> Form:
+    """The first half of the axes along the rows, as in (ij|ab)."""
+    return Form(tuple(range(rank // 2)), tuple(range(rank // 2, rank)))
+
+
+def layout_of(spaces: Sequence[Space], charge: int, form: Form) -> Layout:
+    return layout(tuple(spaces[k] for k in form.rows), tuple(spaces[k] for k in form.columns), charge)
+
+
+def lower_precision(first: Tensor, second: Tensor) -> np.dtype:
+    return first.dtype if first.dtype.itemsize <= second.dtype.itemsize else second.dtype
