@@ -1,0 +1,94 @@
+"""H̄ − E_CC on one amplitude space, as four named blocks."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..errors import InputError
+from ..tensor import Packing, Tensor, transposed
+from .common import Amplitudes, Hbar
+from .space import AmplitudeSpace, diagonal_of
+
+DOUBLES_BLOCKS = {
+    "full": "every term of H_DD",
+    "dressed_fock": "only the one-body part of Hbar",
+    "bare_fock": "only the reference's Fock matrix",
+}
+
+
+class Block:
+    """One block of H̄. Call it on a vector of packed amplitudes, or on a matrix with one such vector per row."""
+
+    def __init__(self, function: Callable[[Tensor], Tensor], source: Packing, target: Packing) -> None:
+        self.function, self.source, self.target = function, source, target
+        self.shape = target.size, source.size
+
+    def __call__(self, vectors: np.ndarray) -> np.ndarray:
+        vectors = np.asarray(vectors)
+        if vectors.ndim not in (1, 2) or vectors.shape[-1] != self.source.size:
+            raise InputError(f"This block acts on vectors of length {self.source.size}, not on shape {vectors.shape}.")
+        if vectors.dtype != np.float32:
+            vectors = vectors.astype(float, casting="safe", copy=False)
+        return self.target.pack(self.function(self.source.unpack(vectors)))
+
+    def dense(self) -> np.ndarray:
+        """The block as a matrix."""
+        rows, columns = self.shape
+        out, step = np.empty((columns, rows)), max(1, 500_000 // max(rows, columns, 1))
+        for start in range(0, columns, step):
+            out[start : start + step] = self(np.eye(min(step, columns - start), columns, start))
+        return out.T
+
+
+class EomOperator:
+    """The blocks `ss`, `sd` (doubles to singles), `ds` and `dd`, their sum, and its transpose."""
+
+    def __init__(self, hbar: Hbar, space: AmplitudeSpace, doubles_block: str = "full") -> None:
+        self.hbar, self.space, self.doubles_block = hbar, space, doubles_block
+        kind, singles, doubles = space.manifold, space.singles, space.doubles
+        self._fock = hbar.v.h.fock if doubles_block == "bare_fock" else hbar.fock
+        dd = partial(kind.dd, hbar) if doubles_block == "full" else partial(kind.fock, self._fock.oo, self._fock.vv)
+        self.ss = Block(partial(kind.ss, hbar), singles, singles)
+        self.sd = Block(partial(kind.sd, hbar), doubles, singles)
+        self.ds = Block(partial(kind.ds, hbar), singles, doubles)
+        self.dd = Block(dd, doubles, doubles)
+
+    def _product(self, r1: Tensor, r2: Tensor) -> Amplitudes:
+        return Amplitudes(self.ss.function(r1) + self.sd.function(r2), self.dd.function(r2) + self.ds.function(r1))
+
+    def __call__(self, vectors: np.ndarray) -> np.ndarray:
+        """The right-hand product, H̄ r."""
+        return self.space.pack(self._product(*self.space.unpack(vectors)))
+
+    @cached_property
+    def _transpose(self) -> Callable[..., list[Tensor]]:
+        return transposed(self._product, [(p.spaces, p.charge) for p in (self.space.singles, self.space.doubles)])
+
+    def left(self, vectors: np.ndarray) -> np.ndarray:
+        """The left-hand product, l H̄."""
+        l1, l2 = self.space.unpack(vectors)
+        return self.space.pack(Amplitudes(*(each.dual for each in self._transpose(l1.dual, l2.dual))))
+
+    def dense(self) -> np.ndarray:
+        """All four blocks as one matrix, singles first."""
+        return np.block([[self.ss.dense(), self.sd.dense()], [self.ds.dense(), self.dd.dense()]])
+
+    @cached_property
+    def doubles_gaps(self) -> np.ndarray:
+        """The diagonal of the one-body part of H_DD."""
+        return self.space.split(self.space.gaps(self._fock.oo, self._fock.vv))[1]
+
+    def doubles_diagonal(self) -> np.ndarray:
+        """An estimate of the diagonal of H_DD, with the Coulomb energy of the holes and particles."""
+        if self.doubles_block != "full":
+            return self.doubles_gaps
+        h, count = self.hbar.v.h, self.space.manifold.holes + 1
+        holes, particles = np.split(self.space.doubles.indices, [count])
+        attraction = diagonal_of(h.ovov)
+        out = self.doubles_gaps - sum(attraction[i, a] for i in holes for a in particles)
+        if len(holes) == 2:
+            out += diagonal_of(h.oooo)[holes[0], holes[1]]
+        if len(particles) == 2:  # ⟨ab|ab⟩ is not at hand; the looser particle's attraction to a hole is near it
+            out += sum(np.minimum(attraction[i, particles[0]], attraction[i, particles[1]]) for i in holes) / count
+        return out

@@ -1,0 +1,12 @@
+"""Orbital spaces and integrals: exact, fitted, or from an FCIDUMP file."""
+
+from .build import build_hamiltonian, coefficients
+from .factored import FactoredRepulsion, cholesky_factors, compress
+from .hamiltonian import Hamiltonian, OneBody
+from .reference import Orbitals, Reference, Role
+from .repulsion import Repulsion, StoredRepulsion, Stream, dense_stream, pairs_of
+
+__all__ = [
+    "FactoredRepulsion", "Hamiltonian", "OneBody", "Orbitals", "Reference", "Repulsion", "Role", "StoredRepulsion",
+    "Stream", "build_hamiltonian", "cholesky_factors", "coefficients", "compress", "dense_stream", "pairs_of",
+]  # fmt: skip

@@ -1,0 +1,123 @@
+"""The normal-ordered Hamiltonian over the correlated orbitals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import NamedTuple
+
+from ..tensor import Space, Tensor, contract
+from .kernels import particle_ladder, quarter_transform
+from .reference import Reference
+from .repulsion import Repulsion
+
+
+class OneBody(NamedTuple):
+    """A one-body operator x_pq p†q by blocks."""
+
+    oo: Tensor
+    ov: Tensor
+    vo: Tensor
+    vv: Tensor
+
+
+class MeanField(NamedTuple):
+    """The blocks of L_pqrs that turn singles into a potential: n⟨pq|rs⟩ − ⟨pq|sr⟩, or ⟨pq‖rs⟩."""
+
+    ooov: Tensor
+    oovv: Tensor
+    ovvo: Tensor
+    ovvv: Tensor
+
+
+@dataclass(frozen=True)
+class Hamiltonian:
+    """Fock matrix and integrals: ⟨pq|rs⟩ over spatial orbitals, or ⟨pq‖rs⟩ over spin orbitals.
+
+    The blocks are named by their spaces, o for occupied and v for virtual. The vvvv block exists only as `ladder`.
+    """
+
+    reference: Reference  # with the orbitals that the blocks refer to, its Fock matrices and its energy
+    spin_orbital: bool
+    fock: OneBody
+    oooo: Tensor
+    ooov: Tensor
+    oovv: Tensor
+    ovov: Tensor
+    ovvo: Tensor
+    ovvv: Tensor
+    coulomb: Tensor  # ⟨ij|ab⟩ without exchange
+    holes: Tensor  # orbital coefficients C[p, i]
+    particles: Tensor  # C[p, a]
+    repulsion: Repulsion
+    _mean_fields: dict[float, MeanField] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def occupied(self) -> Space:
+        return self.holes.spaces[1]
+
+    @property
+    def virtual(self) -> Space:
+        return self.particles.spaces[1]
+
+    @property
+    def energy(self) -> float:
+        """The energy of the reference determinant."""
+        assert self.reference.energy is not None
+        return self.reference.energy
+
+    @property
+    def occupation(self) -> float:
+        """Electrons per occupied orbital: the factor of a closed loop in a diagram."""
+        return 1.0 if self.spin_orbital else 2.0
+
+    def as_built(self) -> Hamiltonian:
+        """A view without the rearranged copies of the integrals; those made for it are freed with it."""
+        blocks = {each.name: getattr(self, each.name) for each in fields(self)}
+        return replace(self, **{name: block.once() for name, block in blocks.items() if isinstance(block, Tensor)})
+
+    def mean_field(self, loop: float) -> MeanField:
+        """The integrals that act on singles whose closed loop has the factor `loop`."""
+        if loop not in self._mean_fields:
+
+            def summed(direct: Tensor, exchange: Tensor) -> Tensor:
+                return direct if self.spin_orbital else loop * direct - exchange if loop else -exchange
+
+            ovvv = summed(self.ovvv, self.ovvv.transpose(0, 1, 3, 2))
+            self._mean_fields[loop] = MeanField(
+                ooov=summed(self.ooov, self.ooov.transpose(1, 0, 2, 3)),
+                oovv=summed(self.oovv, self.oovv.transpose(0, 1, 3, 2)),
+                ovvo=summed(self.ovvo, self.ovov.transpose(0, 1, 3, 2)),
+                ovvv=ovvv.stored_as((0, 2), (1, 3)),
+            )
+        return self._mean_fields[loop]
+
+    def ladder(
+        self,
+        x: Tensor,
+        particles: Tensor,
+        pair_sign: int,
+        antisymmetric: bool,
+        also: Sequence[tuple[Tensor, Tensor]] = (),
+    ) -> Tensor:
+        """Σ_ef ⟨ab|ef⟩ x[..., e, f], with a and b over the orbitals `particles`. See `particle_ladder`."""
+
+        def forward(x: Tensor) -> Tensor:
+            return particle_ladder(self.repulsion, [(x, self.particles), *also], particles, pair_sign, antisymmetric)
+
+        def backward(y: Tensor) -> Tensor:
+            axes = range(len(y.spaces) - 2)
+            if pair_sign:
+                y = 0.5 * (y + pair_sign * y.transpose(1, 0, 3, 2))
+            if antisymmetric:
+                y = 0.5 * (y - y.transpose(*axes, len(axes) + 1, len(axes)))
+            return particle_ladder(self.repulsion, [(y.dual, particles)], self.particles, pair_sign, antisymmetric).dual
+
+        return x.mapped(forward, backward, x.spaces)
+
+    def vvvo(self, holes: Tensor, particles: Tensor) -> Tensor:
+        """The block [a, b, e, j], with a and b over the orbitals `particles` and j over `holes`."""
+        x = contract("prjs,se->prje", quarter_transform(self.repulsion, holes), self.particles.dual)
+        x = contract("prje,pb->brje", x, particles)
+        x = contract("brje,ra->abej", x, particles)
+        return x - x.transpose(1, 0, 2, 3) if self.spin_orbital else x

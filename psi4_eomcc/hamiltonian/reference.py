@@ -1,0 +1,79 @@
+"""The reference determinant: orbitals over a symmetry-adapted basis, and the part that each plays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import reduce
+from operator import xor
+
+import numpy as np
+
+from ..tensor import Space
+
+
+class Role(IntEnum):
+    CORE = 0  # occupied and frozen
+    OCCUPIED = 1
+    VIRTUAL = 2
+    DELETED = 3  # virtual and frozen
+
+
+@dataclass(frozen=True)
+class Orbitals:
+    """The orbitals of one spin, listed irrep by irrep."""
+
+    coefficients: np.ndarray  # (basis function, orbital)
+    irreps: np.ndarray
+    roles: np.ndarray
+
+    def having(self, *roles: Role) -> np.ndarray:
+        """The columns of the orbitals with these roles."""
+        return np.flatnonzero(np.isin(self.roles, roles))
+
+    def number(self, column: int) -> int:
+        """The place of an orbital within its irrep, from 1."""
+        return int(np.sum(self.irreps[: column + 1] == self.irreps[column]))
+
+    def canonical(self, fock: np.ndarray, *roles: Role) -> Orbitals:
+        """The orbitals with these roles mixed among themselves to make the Fock matrix diagonal."""
+        coefficients, chosen = self.coefficients.copy(), self.having(*roles)
+        for irrep in set(self.irreps[chosen]):
+            columns = chosen[self.irreps[chosen] == irrep]
+            block = coefficients[:, columns].T @ fock @ coefficients[:, columns]
+            energies = np.diag(block)
+            if np.abs(block - np.diag(energies)).max() > 1e-9 or np.any(np.diff(energies) < -1e-7):
+                rotation = np.linalg.eigh(block)[1]
+                coefficients[:, columns] = coefficients[:, columns] @ (rotation * np.copysign(1, np.diag(rotation)))
+        return replace(self, coefficients=coefficients)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A determinant, and all of the Hamiltonian but the electron repulsion."""
+
+    kind: str  # "rhf", "uhf" or "rohf"
+    basis: Space
+    irrep_labels: tuple[str, ...]
+    core_hamiltonian: np.ndarray
+    constant: float
+    spins: tuple[Orbitals, Orbitals]  # α, β
+    # If given, these two are taken as they are; otherwise they are built from the integrals.
+    fock: tuple[np.ndarray, np.ndarray] | None = None
+    energy: float | None = None
+
+    @property
+    def irrep(self) -> int:
+        filled = [each.irreps[each.having(Role.CORE, Role.OCCUPIED)] for each in self.spins]
+        return int(reduce(xor, np.concatenate(filled), 0))
+
+    @property
+    def unpaired(self) -> int:
+        """N_α − N_β."""
+        alpha, beta = (len(each.having(Role.CORE, Role.OCCUPIED)) for each in self.spins)
+        return alpha - beta
+
+    def counts(self, role: Role, spin: int = 0) -> list[int]:
+        """The number of orbitals with a role, by irrep."""
+        orbitals = self.spins[spin]
+        return np.bincount(orbitals.irreps[orbitals.having(role)], minlength=len(self.irrep_labels)).tolist()

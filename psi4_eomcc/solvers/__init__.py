@@ -1,0 +1,1 @@
+"""Iterative solvers on plain vectors. They know no chemistry."""
