@@ -1,0 +1,56 @@
+"""Coupled-cluster methods for Psi4. Importing this package registers them; docs/reference.md lists the names."""
+
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+from .errors import InputError, NotConverged
+from .methods.result import Result, State
+
+if TYPE_CHECKING:
+    from .equations.operator import EomOperator
+    from .report.cross_check import CrossCheck
+
+__all__ = ["InputError", "NotConverged", "Result", "State", "cross_check", "eom_operator", "results"]
+
+_HAS_PSI4 = find_spec("psi4") is not None
+if _HAS_PSI4:
+    from .host.procedures import register
+
+    register()
+
+
+def _need_psi4() -> None:
+    if not _HAS_PSI4:
+        raise ImportError("This function needs Psi4, which this Python cannot import. See the README.")
+
+
+def results(wfn: Any) -> Result:
+    """The result behind a wavefunction that one of our methods returned."""
+    _need_psi4()
+    from .host import procedures
+
+    return procedures.results(wfn)
+
+
+def cross_check(name: str, **kwargs: Any) -> "CrossCheck":
+    """Run a method and its built-in counterpart on one SCF; print and return values, differences and times."""
+    _need_psi4()
+    from .host import comparison
+
+    return comparison.cross_check(name, kwargs)
+
+
+def eom_operator(
+    name: str = "eom-ccsd-partitioned", irrep: str | None = None, spin: str | None = None, **kwargs: Any
+) -> "EomOperator":
+    """H̄ − E of the active molecule for the states of one irrep, as the blocks `ss`, `sd`, `ds` and `dd`.
+
+    The irrep is by default the ground state's. `spin` is "singlet" or "triplet", or for the ions of an open shell
+    "-alpha", "-beta", "+alpha" or "+beta". `molecule` and `ref_wfn` are taken as by `energy`.
+    """
+    _need_psi4()
+    from .host import blocks
+
+    return blocks.eom_operator(name, irrep, spin, kwargs)

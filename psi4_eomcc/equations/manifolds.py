@@ -1,7 +1,7 @@
 """The kinds of state: for each, its amplitudes' shape and symmetry, and the four blocks of H̄ that act on them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from types import ModuleType
 
 from ..hamiltonian import Hamiltonian
@@ -22,7 +22,7 @@ class Manifold:
     holes: int  # of the singles
     particles: int
     spin: int  # the change in N_α − N_β that spin-orbital amplitudes carry
-    symmetries: tuple[Symmetry, ...]  # of the doubles
+    symmetries: tuple[Symmetry, ...] = field(hash=False)  # of the doubles
     ss: Block
     sd: Block
     ds: Block

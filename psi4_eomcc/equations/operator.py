@@ -46,13 +46,25 @@ class EomOperator:
 
     def __init__(self, hbar: Hbar, space: AmplitudeSpace, doubles_block: str = "full") -> None:
         self.hbar, self.space, self.doubles_block = hbar, space, doubles_block
-        kind, singles, doubles = space.manifold, space.singles, space.doubles
         self._fock = hbar.v.h.fock if doubles_block == "bare_fock" else hbar.fock
-        dd = partial(kind.dd, hbar) if doubles_block == "full" else partial(kind.fock, self._fock.oo, self._fock.vv)
-        self.ss = Block(partial(kind.ss, hbar), singles, singles)
-        self.sd = Block(partial(kind.sd, hbar), doubles, singles)
-        self.ds = Block(partial(kind.ds, hbar), singles, doubles)
-        self.dd = Block(dd, doubles, doubles)
+
+    @property
+    def ss(self) -> Block:
+        return Block(partial(self.space.manifold.ss, self.hbar), self.space.singles, self.space.singles)
+
+    @property
+    def sd(self) -> Block:
+        return Block(partial(self.space.manifold.sd, self.hbar), self.space.doubles, self.space.singles)
+
+    @property
+    def ds(self) -> Block:
+        return Block(partial(self.space.manifold.ds, self.hbar), self.space.singles, self.space.doubles)
+
+    @property
+    def dd(self) -> Block:
+        kind, fock = self.space.manifold, self._fock
+        function = partial(kind.dd, self.hbar) if self.doubles_block == "full" else partial(kind.fock, fock.oo, fock.vv)
+        return Block(function, self.space.doubles, self.space.doubles)
 
     def _product(self, r1: Tensor, r2: Tensor) -> Amplitudes:
         return Amplitudes(self.ss.function(r1) + self.sd.function(r2), self.dd.function(r2) + self.ds.function(r1))

@@ -1,15 +1,13 @@
 """Singles and doubles of one symmetry as plain vectors, which is how the solvers see them."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..hamiltonian import Hamiltonian
-from ..tensor import Packing, Space, Tensor, charge
+from ..tensor import Packing, Tensor, charge
 from .common import Amplitudes
 from .manifolds import Manifold
-
-
-def amplitude_spaces(h: Hamiltonian, holes: int, particles: int) -> tuple[Space, ...]:
-    return (h.occupied.dual,) * holes + (h.virtual,) * particles
 
 
 def diagonal_of(block: Tensor) -> np.ndarray:
@@ -29,19 +27,29 @@ class AmplitudeSpace:
     """
 
     def __init__(self, h: Hamiltonian, manifold: Manifold, irrep: int = 0, core: np.ndarray | None = None) -> None:
-        self.manifold, self.irrep = manifold, irrep
-        holes, particles, total = manifold.holes, manifold.particles, charge(irrep, manifold.spin)
+        self.manifold, self.irrep, self._core = manifold, irrep, core
+        self._occupied, self._virtual = h.occupied, h.virtual
 
-        def packing(extra: int) -> Packing:
-            def keep(*indices: np.ndarray) -> np.ndarray:
-                assert core is not None
-                return np.any([core[index] for index in indices[: holes + extra]], axis=0)
+    def _packing(self, extra: int) -> Packing:
+        manifold, core, holes = self.manifold, self._core, self.manifold.holes + extra
+        return Packing(
+            (self._occupied.dual,) * holes + (self._virtual,) * (manifold.particles + extra),
+            charge(self.irrep, manifold.spin),
+            manifold.symmetries if extra else ({},),
+            None if core is None else lambda *indices: np.logical_or.reduce([core[i] for i in indices[:holes]]),
+        )
 
-            spaces = amplitude_spaces(h, holes + extra, particles + extra)
-            return Packing(spaces, total, manifold.symmetries if extra else ({},), None if core is None else keep)
+    @cached_property
+    def singles(self) -> Packing:
+        return self._packing(0)
 
-        self.singles, self.doubles = packing(0), packing(1)
-        self.size = self.singles.size + self.doubles.size
+    @cached_property
+    def doubles(self) -> Packing:
+        return self._packing(1)
+
+    @property
+    def size(self) -> int:
+        return self.singles.size + self.doubles.size
 
     def split(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return vectors[..., : self.singles.size], vectors[..., self.singles.size :]

@@ -61,6 +61,7 @@ class Reference:
     # If given, these two are taken as they are; otherwise they are built from the integrals.
     fock: tuple[np.ndarray, np.ndarray] | None = None
     energy: float | None = None
+    spins_overlap: bool = True  # false if α and β orbitals have separate bases, so that their overlap is unknown
 
     @property
     def irrep(self) -> int:

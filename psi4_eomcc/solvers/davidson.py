@@ -9,7 +9,6 @@ that it cannot be mostly made of a state below the cutoff.
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +25,8 @@ CLEARANCE = 0.35
 SINGLE_PRECISION_ERROR = 2e-5
 
 
-class Wanted(NamedTuple):
+@dataclass(frozen=True)
+class Wanted:
     """The lowest `count` roots, as far as they lie below `ceiling`, and all within `width` of the last one."""
 
     count: int
@@ -192,7 +192,7 @@ class Davidson:
                 self._collapse()
             self.iterations += 1
             self._previous = self._ritz[active]
-            rough = self._rough(self.residuals[active].max(), convergence.residual)
+            rough = self._rough(self.residuals[active].max(), min(convergence.residual, convergence.energy))
             if not self._expand(corrections[: len(active)], rough):  # the preconditioner led back into the subspace
                 ritz = self._ritz[active]
                 raw = self._combine(ritz, self._images) - self._combine(mixing[active] @ self._ritz, self._basis)

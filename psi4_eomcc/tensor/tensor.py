@@ -49,6 +49,11 @@ class Tensor:
         return Tensor(spaces, charge, form, data)
 
     @staticmethod
+    def count(spaces: Sequence[Space]) -> int:
+        """The number of elements of a totally symmetric tensor."""
+        return layout_of(spaces, 0, standard_form(len(spaces))).size
+
+    @staticmethod
     def from_dense(array: np.ndarray, spaces: Sequence[Space], charge: int = 0) -> Tensor:
         """The allowed elements of a dense array. Extra leading axes make a batch."""
         out = Tensor.zeros(spaces, charge, array.shape[: array.ndim - len(spaces)])

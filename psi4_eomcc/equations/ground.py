@@ -1,0 +1,64 @@
+"""Ground-state quantities that have one form for closed shells and spin orbitals.
+
+The multipliers l are those of the Lagrangian E + l1·Ω1 + l2·Ω2, with plain sums over all indices.
+"""
+
+import numpy as np
+
+from ..hamiltonian import Hamiltonian
+from ..tensor import Tensor, contract, spin_of
+from .common import Amplitudes, Hbar
+from .manifolds import formalism
+
+
+def _with_products(h: Hamiltonian, t: Amplitudes) -> Tensor:
+    """τ = t2 + t1 t1, up to the projection."""
+    return t.doubles + contract("ia,jb->ijab", (2.0 if h.spin_orbital else 1.0) * t.singles, t.singles)
+
+
+def singles_energy(h: Hamiltonian, t: Amplitudes) -> float:
+    """f_ia t_i^a, which vanishes for canonical Hartree–Fock orbitals."""
+    return h.occupation * h.fock.ov.dot(t.singles)
+
+
+def correlation_energy(h: Hamiltonian, t: Amplitudes) -> float:
+    """f_ia t_i^a + ¼ ⟨ij‖ab⟩ (t_ij^ab + 2 t_i^a t_j^b), or its closed-shell form."""
+    potential = contract("kmef,mf->ke", h.mean_field(h.occupation).oovv, t.singles)
+    products = 0.5 * h.occupation * potential.dot(t.singles)
+    return singles_energy(h, t) + products + t.doubles.dot(formalism(h).energy_gradient(h))
+
+
+def opposite_spin_energy(h: Hamiltonian, t: Amplitudes) -> float:
+    """The part of the correlation energy that comes from αβ pairs."""
+    tau = _with_products(h, t)
+    if not h.spin_orbital:
+        return tau.dot(h.oovv)
+    spins = np.array([spin_of(value) for value in h.occupied.charge], dtype=float)
+    sign = Tensor.from_dense(np.diag(spins), (h.occupied.dual, h.occupied))
+    return 0.125 * (tau - contract("im,jn,mnab->ijab", sign, sign, tau)).dot(h.oovv)
+
+
+def driving_terms(h: Hamiltonian) -> Amplitudes:
+    """The amplitude equations at t = 0: f_ai and v_abij."""
+    return Amplitudes(h.fock.vo.reorder("ai->ia"), h.oovv.dual)
+
+
+def energy_derivative(w: Hbar) -> Amplitudes:
+    """η = ∂E/∂t, the top row of H̄. The Λ equations are η + l H̄ = 0."""
+    h = w.v.h
+    return Amplitudes(h.occupation * w.fock.ov.dual, formalism(h).energy_gradient(h).dual)
+
+
+def covariant(h: Hamiltonian, l: Amplitudes) -> Amplitudes:
+    """λ_i^a and λ_ij^ab as papers write them, which are t to first order (Kats, eq. 2.17)."""
+    if h.spin_orbital:
+        return Amplitudes(l.singles, 4.0 * l.doubles)
+    return Amplitudes(0.5 * l.singles, (1 / 3) * (2.0 * l.doubles + l.doubles.reorder("ijba->ijab")))
+
+
+def diagnostics(h: Hamiltonian, t1: Tensor) -> tuple[float, float]:
+    """T1 (Lee and Taylor, 1989), √(t1·t1 / N) for a closed shell, and D1 (Janssen and Nielsen, 1998), ‖t1‖₂."""
+    singles = t1.to_dense()
+    if not singles.size:
+        return 0.0, 0.0
+    return float(np.linalg.norm(singles) / np.sqrt(2 * len(singles))), float(np.linalg.norm(singles, 2))

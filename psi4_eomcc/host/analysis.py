@@ -1,0 +1,65 @@
+"""One-electron properties in Psi4's terms: what `properties()` may ask for, and the analyses of our density."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from psi4 import core
+
+from ..errors import InputError
+from ..hamiltonian import AtomicOrbitals
+from ..methods.result import Result
+from ..methods.settings import Settings
+from .scf import origin_of
+from .variables import Values
+
+_STRENGTHS = {"OSCILLATOR_STRENGTH", "ROTATIONAL_STRENGTH"}
+_OURS = {"DIPOLE", "QUADRUPOLE"}
+
+
+def parse_properties(names: Iterable[str] | str, settings: Settings) -> tuple[Settings, list[str]]:
+    """The settings that give these properties, and those among them that are analyses for `oeprop`."""
+    words = [name.upper() for name in ([names] if isinstance(names, str) else names)]
+    known = _STRENGTHS | _OURS | set(core.OEProp.valid_methods) - {"TRANSITION_DIPOLE", "TRANSITION_QUADRUPOLE"}
+    if unknown := [word for word in words if word not in known and not word.startswith("MULTIPOLE")]:
+        raise InputError(
+            f"psi4_eomcc cannot give the properties {', '.join(unknown).lower()}. Choose from {', '.join(sorted(known)).lower()}."
+        )
+    strengths = bool(_STRENGTHS.intersection(words))
+    settings = replace(settings, ground_density=True, strengths=strengths, state_densities=bool(settings.method.states))
+    return settings, [word for word in words if word not in _STRENGTHS | _OURS]
+
+
+def store_density(wfn: core.Wavefunction, result: Result, atomic: AtomicOrbitals) -> None:
+    """Put the ground state's α and β densities in place of the SCF's."""
+    assert result.spin_densities is not None
+    inverse = np.linalg.pinv(atomic.from_basis)
+    for matrix, density in zip((wfn.Da(), wfn.Db()), inverse @ result.spin_densities @ inverse.T):
+        start = 0
+        for block, size in zip(matrix.nph, wfn.nsopi().to_tuple()):
+            if size:
+                block[...] = density[start : start + size, start : start + size]
+            start += size
+
+
+def quadrupole_values(wfn: core.Wavefunction, result: Result, atomic: AtomicOrbitals, name: str) -> Values:
+    """Second moments of the charge about `properties_origin`, trace included, as Psi4 defines them."""
+    assert result.density is not None
+    moments = np.zeros((3, 3))
+    moments[np.triu_indices(3)] = [np.vdot(np.asarray(x), result.density) for x in core.MintsHelper(wfn.basisset()).ao_quadrupole()]
+    moments += np.triu(moments, 1).T
+    origin, electrons = origin_of(wfn.molecule()), np.vdot(atomic.overlap, result.density)
+    first = np.einsum("xpq,pq->x", atomic.dipole, result.density)  # already about the origin
+    moments += electrons * np.outer(origin, origin) - np.outer(first, origin) - np.outer(origin, first)
+    for atom in atomic.atoms:
+        moments += atom.charge * np.outer(atom.position - origin, atom.position - origin)
+    return {f"{name} QUADRUPOLE": moments}
+
+
+def run_oeprop(wfn: core.Wavefunction, analyses: list[str], title: str) -> None:
+    """Psi4's analyses of the density that `store_density` has put on the wavefunction."""
+    oeprop = core.OEProp(wfn)
+    oeprop.set_title(title)
+    for name in analyses:
+        oeprop.add(name)
+    oeprop.compute()

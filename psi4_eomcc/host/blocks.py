@@ -1,0 +1,33 @@
+"""H̄ of the active molecule as an object to explore."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..equations.operator import EomOperator
+from ..errors import InputError
+from ..methods.calculation import Calculation
+from ..methods.log import Log
+from ..methods.settings import METHODS
+from ..methods.states import manifold_groups, sector_of
+from . import options
+from .procedures import prepare, psi4_errors, write
+
+
+def eom_operator(name: str, irrep: str | None, spin: str | None, kwargs: dict[str, Any]) -> EomOperator:
+    with psi4_errors():
+        if (name := name.lower()) not in METHODS or not METHODS[name].states:
+            raise InputError(f"{name!r} is not an EOM method. Choose from {', '.join(n for n, m in METHODS.items() if m.states)}.")
+        settings = replace(options.read_settings(name), roots_per_irrep=None, prop_sym=None, prop_root=None, target=None)
+        _, system = prepare(settings, kwargs)
+        reference = system.reference
+        labels = [label.lower() for label in reference.irrep_labels]
+        if irrep is not None and irrep.lower() not in labels:
+            raise InputError(f"There is no irrep {irrep!r}; the point group has {', '.join(reference.irrep_labels)}.")
+        groups = manifold_groups(settings if spin is None else replace(settings, spin="both"), reference.kind != "rhf")
+        choices = {manifold.label: manifold for group in groups for manifold in group}
+        if spin is not None and spin.lower() not in choices:
+            raise InputError(f"spin is {spin!r}, but {name} from this reference has {', '.join(choices)}.")
+        manifold = groups[0][0] if spin is None else choices[spin.lower()]
+        with Calculation(system, settings, Log(write, settings.verbosity)).eom_problem() as (problem, _):
+            state_irrep = reference.irrep if irrep is None else labels.index(irrep.lower())
+            return problem.operator(sector_of(problem.hbar.v.h, manifold, state_irrep))

@@ -1,0 +1,167 @@
+"""The three sources of integrals that `cc_type` chooses from."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from psi4 import core
+
+from .. import storage
+from ..errors import InputError
+from ..hamiltonian import (
+    FactoredRepulsion,
+    Hamiltonian,
+    Reference,
+    Repulsion,
+    Role,
+    StoredRepulsion,
+    Stream,
+    cholesky_factors,
+    compress,
+    dense_stream,
+    pairs_of,
+)
+from ..methods.calculation import Integrals
+from ..methods.log import Log
+from ..methods.plan import IntegralNeeds
+from . import iwl
+from .scf import dense, symmetry_adapter
+
+Build = Callable[[Repulsion], Hamiltonian]
+SAME_ENERGY = 1e-7  # Eh; within this the SCF counts as exact and converged
+PLAUSIBLE_ENERGY = 0.05  # Eh; more than fitting or loose convergence can explain
+
+
+def _slow_stream(wfn: core.Wavefunction, reference: Reference, cause: str, log: Log) -> Stream:
+    """The integrals from `ao_eri`, for a Psi4 whose scratch file we cannot read."""
+    if (needed := 24 * reference.basis.size**4) > core.get_memory():
+        raise InputError(f"Psi4's integral file is unusable ({cause}), and ao_eri needs {needed / 2**20:.0f} MiB of memory.")
+    log.warn(f"Psi4's integral file is unusable ({cause}). Falling back on ao_eri, which is much slower.")
+    adapter = symmetry_adapter(wfn)
+    integrals = np.asarray(core.MintsHelper(wfn.basisset()).ao_eri()).reshape((len(adapter),) * 4)
+    for _ in range(4):
+        integrals = np.tensordot(integrals, adapter, (0, 0))
+    return dense_stream(reference.basis, integrals)
+
+
+class ExactIntegrals:
+    """The Fock matrix is rebuilt from these, so any determinant is treated correctly, and the file is checked."""
+
+    description = "exact"
+
+    def __init__(self, wfn: core.Wavefunction, reference: Reference) -> None:
+        self._wfn, self._reference = wfn, reference
+        self.needs = IntegralNeeds(scratch=8.0 * pairs_of(reference.basis).elements)
+
+    def hamiltonian(self, build: Build, sort_window: int | None, log: Log) -> Hamiltonian:
+        wfn, basis = self._wfn, self._reference.basis
+        try:
+            with iwl.written_integrals(wfn.basisset()) as stream:
+                repulsion = StoredRepulsion.from_stream(basis, stream, sort_window)
+            h = build(repulsion)
+            if not self._fits(h):
+                del h, repulsion
+                raise iwl.UnknownFormat("it does not give the SCF's Fock matrix")
+        except iwl.UnknownFormat as error:
+            h = build(StoredRepulsion.from_stream(basis, _slow_stream(wfn, self._reference, str(error), log), sort_window))
+            if not self._fits(h):
+                raise InputError(
+                    f"The reference has the energy {wfn.energy():.6f}, but its determinant has {h.energy:.6f}. "
+                    "It is not a Hartree-Fock wavefunction of this Hamiltonian; pass one that is, or no ref_wfn."
+                ) from None
+        if abs(h.energy - wfn.energy()) > SAME_ENERGY or _brillouin_error(h) > 1e-4:
+            log.warn(
+                f"The SCF was fitted or not converged. Its orbitals are used with the exact Fock matrix, and with "
+                f"their exact reference energy, which is {h.energy - wfn.energy():+.1e} Eh from the SCF's."
+            )
+        return h
+
+    def _fits(self, h: Hamiltonian) -> bool:
+        """Whether the energy is near the SCF's, and where it is the SCF's, the Fock matrix too."""
+        assert h.reference.fock is not None
+        distance = abs(h.energy - self._wfn.energy())
+        if distance > 1e-9 or h.reference.kind != "rhf":  # open shells may resume from an equivalent determinant
+            return distance < PLAUSIBLE_ENERGY
+        return bool(np.abs(h.reference.fock[0] - dense(self._wfn.Fa())).max() < 1e-2)
+
+
+def _brillouin_error(h: Hamiltonian) -> float:
+    """The largest element of the orbital gradient."""
+    reference = h.reference
+    assert reference.fock is not None
+    gradients = []
+    for orbitals, fock in zip(reference.spins, reference.fock):
+        c = orbitals.coefficients
+        filled = np.isin(orbitals.roles, (Role.CORE, Role.OCCUPIED)).astype(float)
+        inverse = np.linalg.pinv(c)
+        gradients.append(inverse.T @ ((c.T @ fock @ c) * (filled[:, None] - filled)) @ inverse)
+    return float(np.abs(sum(gradients) if reference.kind == "rohf" else gradients).max())
+
+
+def _factored(build: Build, repulsion: FactoredRepulsion, sort_window: int | None, log: Log) -> Hamiltonian:
+    log(f"{repulsion.rank} three-index factors")
+    return build(StoredRepulsion.copy_of(repulsion) if sort_window is None else repulsion)
+
+
+class FittedIntegrals:
+    def __init__(self, wfn: core.Wavefunction, reference: Reference) -> None:
+        self._wfn, self._reference, basis = wfn, reference, wfn.basisset()
+        self._auxiliary = core.BasisSet.build(
+            wfn.molecule(), "DF_BASIS_CC", core.get_global_option("DF_BASIS_CC"), "RIFIT",
+            core.get_global_option("BASIS") or basis.name(), puream=basis.has_puream(),
+        )  # fmt: skip
+        self.description = f"fitted with {self._auxiliary.name()} ({self._auxiliary.nbf()} functions)"
+        whole = 8.0 * self._auxiliary.nbf() * basis.nbf() ** 2
+        self.needs = IntegralNeeds(kept=1.3 * whole / wfn.nirrep(), transient=1.6 * whole, can_rebuild=True)
+
+    def hamiltonian(self, build: Build, sort_window: int | None, log: Log) -> Hamiltonian:
+        return _factored(build, FactoredRepulsion(self._reference.basis, self._factors()), sort_window, log)
+
+    def _factors(self) -> dict[int, np.ndarray]:
+        basis, auxiliary, zero = self._wfn.basisset(), self._auxiliary, core.BasisSet.zero_ao_basis_set()
+        mints, adapter, count = core.MintsHelper(basis), symmetry_adapter(self._wfn), auxiliary.nbf()
+        values, vectors = np.linalg.eigh(np.asarray(mints.ao_eri(auxiliary, zero, auxiliary, zero)).reshape(count, count))
+        kept = values > 1e-12 * values[-1]
+        pairs = pairs_of(self._reference.basis)
+        raw = {h: np.empty((size, count)) for h, size in pairs.sizes.items()}
+        three_index = np.asarray(mints.ao_eri(auxiliary, zero, basis, basis)).reshape(count, *(basis.nbf(),) * 2)
+        for part in storage.slices(count, storage.budget().tile // (8 * basis.nbf() ** 2)):
+            adapted = adapter.T @ three_index[part] @ adapter
+            for h, (p, q) in pairs.members.items():
+                raw[h][:, part] = adapted[:, p, q].T
+        del three_index
+        return {h: compress(raw.pop(h) @ (vectors[:, kept] / np.sqrt(values[kept]))) for h in pairs.sizes}
+
+
+class CholeskyIntegrals:
+    def __init__(self, wfn: core.Wavefunction, reference: Reference) -> None:
+        self._wfn, self._reference = wfn, reference
+        self._tolerance = core.get_option("FNOCC", "CHOLESKY_TOLERANCE")
+        if core.has_option_changed("DFOCC", "CHOLESKY_TOLERANCE") and not core.has_option_changed("FNOCC", "CHOLESKY_TOLERANCE"):
+            self._tolerance = core.get_option("DFOCC", "CHOLESKY_TOLERANCE")
+        if not 0 < self._tolerance < 1:
+            raise InputError(f"cholesky_tolerance is {self._tolerance}; it must lie between 0 and 1.")
+        self.description = f"Cholesky decomposed to {self._tolerance:.1e}"
+        size = reference.basis.size
+        # The rank grows by less than two per basis function for each digit of the tolerance.
+        factors = 8.0 * min(-1.8 * np.log10(self._tolerance) * size, size**2 / 2) * size**2 / wfn.nirrep()
+        needs = ExactIntegrals(wfn, reference).needs
+        self.needs = replace(needs, kept=factors, transient=0.5 * factors + 3600.0 * size**2, can_rebuild=True)
+
+    def hamiltonian(self, build: Build, sort_window: int | None, log: Log) -> Hamiltonian:
+        basis, tolerance = self._reference.basis, max(self._tolerance, 1e-13)
+        try:
+            with iwl.written_integrals(self._wfn.basisset()) as stream:
+                factors = cholesky_factors(basis, stream, tolerance)
+        except iwl.UnknownFormat as error:
+            factors = cholesky_factors(basis, _slow_stream(self._wfn, self._reference, str(error), log), tolerance)
+        repulsion = FactoredRepulsion(basis, factors)
+        del factors
+        return _factored(build, repulsion, sort_window, log)
+
+
+def source_class() -> Callable[[core.Wavefunction, Reference], Integrals]:
+    sources = {"CONV": ExactIntegrals, "DF": FittedIntegrals, "CD": CholeskyIntegrals}
+    if (kind := core.get_global_option("CC_TYPE")) not in sources:
+        raise InputError(f"cc_type {kind} is not available; choose conv, df or cd.")
+    return sources[kind]

@@ -1,0 +1,78 @@
+"""The unique integrals over symmetry orbitals, which Mints writes to scratch unit 33.
+
+This is some twenty times faster than `ao_eri`, but the format is internal to Psi4. So its key and its size are
+checked here, and its contents against the SCF by the caller.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from psi4 import core
+
+from ..errors import InputError
+from ..hamiltonian import Stream
+from .options import temporarily
+
+UNIT = 33
+HEADER = 120  # an 8-byte count, the 80-byte key, and two 16-byte addresses
+KEY = b"IWL Buffers"
+PER_RECORD = 2980
+RECORD = np.dtype([("last", "=i4"), ("count", "=i4"), ("labels", "=i2", (PER_RECORD, 4)), ("values", "=f8", PER_RECORD)])
+
+
+class UnknownFormat(Exception):
+    """The file is not what we know how to read."""
+
+
+def _candidates() -> dict[Path, int]:
+    """This process's files for the unit, with or without a namespace in the name, and when each was written."""
+    directory = Path(core.IOManager.shared_object().get_file_path(UNIT))
+    return {path: path.stat().st_mtime_ns for path in directory.glob(f"psi.{os.getpid()}.*") if path.suffix == f".{UNIT}"}
+
+
+@contextmanager
+def written_integrals(basis: core.BasisSet) -> Iterator[Stream]:
+    """Have Mints write the file, give a reader for it, and remove it afterwards."""
+    before = _candidates()
+    try:
+        try:
+            with temporarily({"RELATIVISTIC": "NO"}):  # it writes one-electron integrals too, which we do not read
+                core.MintsHelper(basis).integrals()
+        except RuntimeError as error:
+            raise InputError(f"Psi4 could not write the integrals to scratch; is the disk full? ({error})") from error
+        written = [path for path, time in _candidates().items() if before.get(path) != time]
+        if len(written) != 1:
+            raise UnknownFormat(f"found {len(written)} new files for scratch unit {UNIT}")
+        yield _reader(written[0], basis.nbf())
+    finally:
+        for path in _candidates().keys() - before.keys():
+            path.unlink()
+
+
+def _reader(path: Path, size: int) -> Stream:
+    with open(path, "rb") as file:
+        if file.read(HEADER)[8:88].rstrip(b"\0").partition(b"\0")[0] != KEY:
+            raise UnknownFormat("the file does not begin with the expected key")
+    if (path.stat().st_size - HEADER) % RECORD.itemsize:
+        raise UnknownFormat("the file does not hold whole records")
+
+    def stream() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        with open(path, "rb") as file:
+            file.seek(HEADER)
+            while len(records := np.frombuffer(file.read(8 * RECORD.itemsize), RECORD)):
+                ends = np.flatnonzero(records["last"])
+                records = records[: ends[0] + 1] if len(ends) else records
+                if records["count"].min() < 0 or records["count"].max() > PER_RECORD:
+                    raise UnknownFormat("a record has an impossible length")
+                labels = np.concatenate([record["labels"][: record["count"]] for record in records])
+                if len(labels) and not 0 <= labels.min() <= labels.max() < size:
+                    raise UnknownFormat("a record has an impossible label")
+                yield labels, np.concatenate([record["values"][: record["count"]] for record in records])
+                if len(ends):
+                    return
+        raise UnknownFormat("the last record is missing")
+
+    return stream

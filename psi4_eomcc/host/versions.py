@@ -1,0 +1,41 @@
+"""What differs between releases of Psi4. Only 1.3.2 has been run; the rest follows the source of later ones."""
+
+import re
+
+import numpy as np
+import psi4
+from psi4 import core
+from psi4.driver.p4util.exceptions import ConvergenceError, ValidationError
+
+from ..errors import InputError, NotConverged
+
+
+def release() -> tuple[int, ...]:
+    """(major, minor). A build that does not know its version counts as new."""
+    found = re.match(r"(\d+)\.(\d+)", psi4.__version__)
+    return tuple(map(int, found.groups())) if found else (99, 0)
+
+
+def numbers_roots_by_energy() -> bool:
+    """Whether `CC ROOT n` counts by energy, from the ground state, and not irrep by irrep."""
+    return release() >= (1, 6)
+
+
+def has_array_multipoles() -> bool:
+    """Whether dipoles are arrays in atomic units, and not scalars in Debye."""
+    return release() >= (1, 4)
+
+
+def check_numpy() -> None:
+    """Psi4 1.3.2 imports under NumPy 2, but then corrupts arrays without a word."""
+    sample = np.arange(6.0).reshape(2, 3)
+    if not np.array_equal(np.asarray(core.Matrix.from_array(sample)), sample):
+        raise ImportError(
+            f"Psi4 {psi4.__version__} corrupts arrays under NumPy {np.__version__}. Run: pip install 'numpy<2'"
+        )
+
+
+def as_psi4_error(error: InputError | NotConverged) -> Exception:
+    if isinstance(error, NotConverged):
+        return ConvergenceError(error.what, error.iterations)
+    return ValidationError(str(error))

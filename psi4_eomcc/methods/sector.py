@@ -1,0 +1,245 @@
+"""The lowest roots of H̄ in one symmetry sector. These functions keep no state, and can run on another machine.
+
+Davidson's method finds only what its guesses lead to. So a survey, at loose convergence, first ranks candidates of
+two kinds by cheap estimates: eigenvectors of H_SS with a second-order correction, and eigenvectors of H_DD. It takes
+in candidates until the next could not reach the cutoff even with the largest error seen so far, and a margin. Then
+the wanted roots are polished. docs/solver.md gives the reasoning.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import storage
+from ..equations.common import Amplitudes, Hbar
+from ..equations.manifolds import Manifold
+from ..equations.operator import EomOperator
+from ..equations.space import AmplitudeSpace
+from ..errors import NotConverged
+from ..solvers.davidson import Davidson, Limits, Preconditioner, Wanted, lowest_eigenpairs
+from ..solvers.diis import Convergence
+
+SURVEY = Convergence(residual=2e-3, energy=1.0, max_iterations=200)
+# Energies in Eh
+SINGLES_WINDOW = 0.15  # eigenvalues of H_SS this far above the last wanted one get a second-order estimate
+SINGLES_MARGIN = 0.025  # by how much more than any other an estimate may be too high
+DOUBLES_MARGIN = 0.1  # the same for the diagonal of H_DD
+DOUBLES_REACH = 0.08  # how far the singles may push down an eigenvalue of H_DD
+NEIGHBOURHOOD = 0.02  # guards this close stay in the subspace for polishing
+
+
+class Sector(NamedTuple):
+    manifold: Manifold
+    irrep: int  # of the amplitudes
+    name: str  # as the user knows it, by the irrep of the final state
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What all sectors of a calculation share."""
+
+    hbar: Hbar
+    doubles_block: str
+    core: np.ndarray | None
+    convergence: Convergence
+    limits: Limits = Limits()
+    kept_operators: int = 16
+    dense_limit: int = 120  # sectors up to this size, or a little more if many roots are wanted, are diagonalised outright
+    _operators: dict[str, EomOperator] = field(default_factory=dict, init=False, repr=False)
+
+    def operator(self, sector: Sector) -> EomOperator:
+        if (operator := self._operators.get(sector.name)) is None:
+            if len(self._operators) >= self.kept_operators:
+                self._operators.clear()
+            space = AmplitudeSpace(self.hbar.v.h, sector.manifold, sector.irrep, self.core)
+            operator = self._operators[sector.name] = EomOperator(self.hbar, space, self.doubles_block)
+        return operator
+
+    def wanted(self, count: int, ceiling: float = math.inf) -> Wanted:
+        return Wanted(count, ceiling, width=max(2e-6, min(self.convergence.residual, 1e-4)))
+
+    def is_small(self, operator: EomOperator, count: int) -> bool:
+        """Whether dense diagonalisation is the cheaper way."""
+        return operator.space.size <= max(self.dense_limit * (1 + min(count, 200) / 8), 4 * count)
+
+
+class Singles(NamedTuple):
+    """Approximate states of a sector that are mostly singles, in rising order."""
+
+    energies: np.ndarray
+    vectors: np.ndarray  # rows
+
+
+class Roots(NamedTuple):
+    """The lowest Ritz pairs of a sector, in rising order, and the request that they answer."""
+
+    values: np.ndarray  # complex
+    residuals: np.ndarray
+    vectors: np.ndarray  # rows
+    wanted: Wanted
+
+
+Observer = Callable[[Davidson, int], None]
+
+
+def _unobserved(solver: Davidson, count: int) -> None:
+    pass
+
+
+def first_order_singles(problem: Problem, sector: Sector) -> Singles:
+    """The eigenvectors of the symmetric part of H_SS."""
+    matrix = problem.operator(sector).ss.dense()
+    energies, vectors = np.linalg.eigh(0.5 * (matrix + matrix.T))
+    return Singles(energies, np.ascontiguousarray(vectors.T))
+
+
+def _with_doubles(problem: Problem, operator: EomOperator, singles: Singles, rows: slice) -> Iterator[np.ndarray]:
+    """Batches of the doubles −(D − ω)⁻¹ H_DS r1 that go with some singles."""
+    dtype = np.float32 if problem.limits.single_precision else np.float64
+    energies, vectors = singles.energies[rows], singles.vectors[rows]
+    for part in storage.slices(len(energies), problem.limits.batch):
+        doubles = operator.ds(vectors[part].astype(dtype))
+        for row, energy in zip(doubles, energies[part]):
+            row /= np.minimum(energy - operator.doubles_gaps, -0.3)
+        yield doubles
+
+
+def second_order_singles(problem: Problem, sector: Sector, singles: Singles, ceiling: float) -> Singles:
+    """Fold the doubles, with a diagonal H_DD, into the singles that may come to lie below `ceiling`."""
+    count = min(len(singles.energies), int(np.sum(singles.energies < ceiling + SINGLES_WINDOW)) + 1)
+    operator = problem.operator(sector)
+    if not count:
+        return singles
+    lowered = Singles(singles.energies - 0.1, singles.vectors)  # 0.1 Eh is a typical correction
+    folded = np.vstack([operator.sd(doubles) for doubles in _with_doubles(problem, operator, lowered, slice(count))])
+    correction = singles.vectors[:count] @ folded.T
+    energies, rotation = np.linalg.eigh(np.diag(singles.energies[:count]) + 0.5 * (correction + correction.T))
+    rest = np.maximum(singles.energies[count:] + np.diag(correction).mean(), energies[-1])
+    return Singles(np.append(energies, rest), np.vstack([rotation.T @ singles.vectors[:count], singles.vectors[count:]]))
+
+
+def _preconditioner(operator: EomOperator, singles: Singles) -> Preconditioner:
+    def precondition(residual: np.ndarray, value: float) -> np.ndarray:
+        r1, r2 = operator.space.split(residual)
+        r1[:] = ((singles.vectors @ r1) / np.maximum(singles.energies - value, 0.1)) @ singles.vectors
+        r2 /= np.maximum(operator.doubles_gaps - value, 0.1)
+        return residual
+
+    return precondition
+
+
+def _search(
+    solver: Davidson,
+    estimates: np.ndarray,
+    guesses: Callable[[slice], Iterator[np.ndarray]],
+    wanted: Wanted,
+    margin: float,
+    what: str,
+    observe: Observer,
+) -> None:
+    """Converge loosely, taking in candidates (rising `estimates`) until the next is too high to matter."""
+    taken, error = 0, 0.0
+    while True:
+        cutoff = wanted.cutoff(solver.values if taken else estimates)
+        needed = max(int(np.sum(estimates < cutoff + error + margin)), min(1, len(estimates)))
+        needed = min(needed, taken + max(wanted.count, taken) + 2)  # in steps, as the cutoff may yet fall
+        if needed <= taken:
+            return
+        solver.add(guesses(slice(taken, needed)), SURVEY.residual, needed - taken)
+        solver.converge(wanted, SURVEY, what, observe)
+        taken = needed
+        # Guards have not converged; the second-order estimate of their remaining descent is about 2‖r‖².
+        likely = np.sort(solver.values.real - 2 * solver.residuals**2)[:taken]
+        error = max(0.0, float(np.max(estimates[: len(likely)] - likely)))
+
+
+def _low_doubles(problem: Problem, operator: EomOperator, wanted: Wanted, what: str) -> np.ndarray:
+    """Rough eigenvectors of H_DD alone, for the wanted eigenvalues."""
+    diagonal, size = operator.doubles_diagonal(), operator.space.doubles.size
+    order = np.argsort(diagonal)
+
+    def guesses(rows: slice) -> Iterator[np.ndarray]:
+        for k in range(rows.start, rows.stop):
+            # A little of its neighbours lets a guess leave a symmetry that the point group does not show.
+            guess, near = np.zeros(size), order[: k + 40]
+            guess[near] = np.random.default_rng(k).normal(size=len(near)) * 0.2 / np.sqrt(len(near))
+            guess[order[k]] = 1.0
+            yield guess
+
+    def precondition(residual: np.ndarray, value: float) -> np.ndarray:
+        return residual / np.maximum(diagonal - value, 0.1)
+
+    solver = Davidson(operator.dd, precondition, size, problem.limits)
+    _search(solver, diagonal[order], guesses, wanted, DOUBLES_MARGIN, what, _unobserved)
+    return solver.vectors(wanted.among(solver.values))
+
+
+def survey(problem: Problem, sector: Sector, singles: Singles, wanted: Wanted, observe: Observer = _unobserved) -> Roots:
+    """All wanted roots, loosely converged, and the guards above them."""
+    operator, what = problem.operator(sector), f"the search for {sector.name} states"
+    space = operator.space
+    if problem.is_small(operator, wanted.count):
+        values, vectors, _ = lowest_eigenpairs(operator.dense(), space.size, wanted.width)
+        kept = slice(Wanted(wanted.count, width=wanted.width).among(values))
+        return Roots(values[kept], np.zeros(len(values[kept])), vectors[kept].copy(), replace(wanted, ceiling=math.inf))
+
+    def guesses(rows: slice) -> Iterator[np.ndarray]:
+        doubles = (row for batch in _with_doubles(problem, operator, singles, rows) for row in batch)
+        return (np.concatenate(pair) for pair in zip(singles.vectors[rows], doubles))
+
+    solver = Davidson(operator, _preconditioner(operator, singles), space.size, problem.limits)
+    _search(solver, singles.energies, guesses, wanted, SINGLES_MARGIN, what, observe)
+    if space.doubles.size:
+        reach = wanted.cutoff(solver.values) + DOUBLES_REACH
+        doubles = _low_doubles(problem, operator, Wanted(wanted.count, reach, DOUBLES_REACH), what)
+        if len(doubles):
+            solver.add((np.pad(row, (space.singles.size, 0)) for row in doubles), SURVEY.residual, len(doubles))
+            solver.converge(wanted, SURVEY, what, observe)
+    kept = slice(max(1, int(np.sum(solver.values.real < wanted.cutoff(solver.values) + NEIGHBOURHOOD))))
+    return Roots(solver.values[kept], solver.residuals[kept], solver.vectors(len(solver.values[kept])), wanted)
+
+
+def polish(
+    problem: Problem, sector: Sector, singles: Singles, start: Roots, count: int, observe: Observer = _unobserved
+) -> Roots:
+    """Converge the lowest `count` roots of a survey, and the rest of the last one's level."""
+    wanted = problem.wanted(count)
+    found = wanted.among(start.values)
+    if np.all(start.residuals[:found] <= problem.convergence.residual) and not start.vectors.dtype == np.float32:
+        return Roots(start.values[:found], start.residuals[:found], start.vectors[:found], wanted)
+    operator = problem.operator(sector)
+    solver = Davidson(operator, _preconditioner(operator, singles), operator.space.size, problem.limits)
+    near = int(np.sum(start.values.real < wanted.cutoff(start.values) + NEIGHBOURHOOD))
+    solver.add(start.vectors[:near], problem.convergence.residual, near)
+    storage.release(start.vectors)
+    found = solver.converge(wanted, problem.convergence, f"the {sector.name} states", observe)
+    return Roots(solver.values[:found], solver.residuals[:found], solver.vectors(found), wanted)
+
+
+def left_vectors(
+    problem: Problem, sector: Sector, singles: Singles, right: Roots, observe: Observer = _unobserved
+) -> np.ndarray:
+    """The left eigenvectors that are biorthonormal to converged right ones."""
+    operator, count, what = problem.operator(sector), len(right.values), f"the left {sector.name} states"
+    space, manifold = operator.space, sector.manifold
+
+    def adjoint(vector: np.ndarray) -> np.ndarray:  # exact if H̄ were Hermitian
+        r1, r2 = space.unpack(vector)
+        return space.pack(Amplitudes(r1, manifold.doubles_norm * manifold.contravariant(r2)))
+
+    iterations = 0
+    if problem.is_small(operator, count):
+        values, left, _ = lowest_eigenpairs(operator.dense().T, count, right.wanted.width)
+    else:
+        solver = Davidson(operator.left, _preconditioner(operator, singles), space.size, problem.limits)
+        solver.add(map(adjoint, right.vectors), problem.convergence.residual, count)
+        solver.converge(problem.wanted(count), problem.convergence, what, observe)
+        values, left, iterations = solver.values, solver.vectors(count), solver.iterations
+    mismatch = np.abs(values[:count].real - right.values.real).max()
+    if mismatch > max(1e-5, 100 * problem.convergence.residual):
+        raise NotConverged(f"{what} (their energies are {mismatch:.1e} Eh from the right ones)", iterations)
+    overlap = storage.matmul(left[:count], right.vectors.T)
+    return storage.matmul(np.linalg.inv(overlap), left[:count], storage.allocate(right.vectors.shape))
