@@ -105,10 +105,10 @@ def release(*arrays: np.ndarray) -> None:
             mapping.madvise(mmap.MADV_DONTNEED)
 
 
-def slices(count: int, step: int) -> list[slice]:
-    """Cut range(count) into pieces of at most `step`."""
-    step = max(step, 1)
-    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+def slices(count: int, step: int, part: slice = slice(None)) -> list[slice]:
+    """Cut range(count), or a part of it, into pieces of at most `step`."""
+    (first, last, _), step = part.indices(count), max(step, 1)
+    return [slice(start, min(start + step, last)) for start in range(first, last, step)]
 
 
 def _cut(array: np.ndarray) -> tuple[int, int]:

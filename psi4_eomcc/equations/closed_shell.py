@@ -61,20 +61,25 @@ def singles_from_doubles(v: Dressed, u2: Tensor) -> Tensor:
 
 
 def one_body_on_doubles(oo: Tensor, vv: Tensor, x2: Tensor) -> Tensor:
-    """F_ae x_ij^eb − F_mi x_mj^ab: a one-body operator on the first electron of a pair."""
+    """F_be x_ij^ae − F_mi x_mj^ab: a one-body operator on singlet doubles, under P(ia, jb)."""
+    return contract("be,ijae->ijab", vv, x2) - contract("mi,mjab->ijab", oo, x2)
+
+
+def one_body_on_first(oo: Tensor, vv: Tensor, x2: Tensor) -> Tensor:
+    """F_ae x_ij^eb − F_mi x_mj^ab: the same on the first electron of a pair alone, as triplets need it."""
     return contract("ae,ijeb->ijab", vv, x2) - contract("mi,mjab->ijab", oo, x2)
 
 
 def pair_terms(w: Intermediates, x2: Tensor, u2: Tensor) -> Tensor:
     """The Fock, ring and hole-ladder terms on singlet doubles x2:
 
-    W_mnij x_mn^ab + P(ia,jb) [F_ae x_ij^eb − F_mi x_mj^ab + W_mbej u_im^ae − W_mbje x_im^ae − W_maje x_im^eb]
+    W_mnij x_mn^ab + P(ia,jb) [F_be x_ij^ae − F_mi x_mj^ab + W_mbej u_im^ae − W_mbje x_im^ae − W_maje x_im^eb]
 
     With x = ½ (u + x exchanged), the three rings take two products.
     """
     crossed = contract("mbje,imea->ijab", w.rings.ovov, x2)
     ring = contract("mbej,imae->ijab", w.rings.ovvo, u2) - 0.5 * crossed - crossed.reorder("ijba->ijab")
-    return contract("mnij,mnab->ijab", w.oooo, x2) + P_IAJB * (one_body_on_doubles(w.fock.oo, w.fock.vv, x2) + ring)
+    return P_IAJB * (one_body_on_doubles(w.fock.oo, w.fock.vv, x2) + ring) + contract("mnij,mnab->ijab", w.oooo, x2)
 
 
 def residual(h: Hamiltonian, t: Amplitudes, model: Model) -> Amplitudes:

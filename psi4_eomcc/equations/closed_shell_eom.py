@@ -6,7 +6,7 @@ loop, which gives 2 for singlets and nothing for the others. Singlet doubles are
 """
 
 from ..tensor import Tensor, contract
-from .closed_shell import P_IAJB, contravariant, doubles_potential, one_body_on_doubles, pair_terms, singles_from_doubles
+from .closed_shell import P_IAJB, contravariant, doubles_potential, one_body_on_doubles, one_body_on_first, pair_terms, singles_from_doubles
 from .common import Hbar
 
 
@@ -21,14 +21,14 @@ def _doubles_from_singles(w: Hbar, r1: Tensor, loop: float) -> Tensor:
     return (
         contract("abej,ie->ijab", w.vvvo, r1)
         - contract("mbij,ma->ijab", w.ovoo, r1)
-        + one_body_on_doubles(*w.v.potential(r1, loop), w.t2)
+        + (one_body_on_doubles if loop else one_body_on_first)(*w.v.potential(r1, loop), w.t2)
     )
 
 
-def _three_body(w: Hbar, u2: Tensor, factor: float = 1.0) -> Tensor:
-    """The potential of r2 acting on t2."""
+def _three_body(w: Hbar, u2: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The potential of r2, and t2, on which it acts."""
     oo, vv = doubles_potential(w.v, u2)
-    return one_body_on_doubles(factor * w.model.fock * oo, factor * w.model.fock * vv, w.t2)
+    return w.model.fock * oo, w.model.fock * vv, w.t2
 
 
 def _with_t2_ladder(w: Hbar, ladder: Tensor, r2: Tensor) -> Tensor:
@@ -57,7 +57,7 @@ def singlet_fock(oo: Tensor, vv: Tensor, r2: Tensor) -> Tensor:
 
 def singlet_dd(w: Hbar, r2: Tensor) -> Tensor:
     u2 = contravariant(r2)
-    return _with_t2_ladder(w, w.v.ladder(r2), r2) + pair_terms(w.doubles, r2, u2) + _three_body(w, u2, P_IAJB)
+    return _with_t2_ladder(w, w.v.ladder(r2), r2) + pair_terms(w.doubles, r2, u2) + singlet_fock(*_three_body(w, u2))
 
 
 def triplet_contravariant(r2: Tensor) -> Tensor:
@@ -78,8 +78,8 @@ def triplet_ds(w: Hbar, r1: Tensor) -> Tensor:
 
 
 def triplet_fock(oo: Tensor, vv: Tensor, r2: Tensor) -> Tensor:
-    second = one_body_on_doubles(oo, vv, r2.reorder("jiba->ijab"))
-    return one_body_on_doubles(oo, vv, r2) + second.reorder("jiba->ijab")
+    second = one_body_on_first(oo, vv, r2.reorder("jiba->ijab"))
+    return one_body_on_first(oo, vv, r2) + second.reorder("jiba->ijab")
 
 
 def triplet_dd(w: Hbar, r2: Tensor) -> Tensor:
@@ -103,7 +103,7 @@ def triplet_dd(w: Hbar, r2: Tensor) -> Tensor:
         + contract("mnij,mnab->ijab", oooo, r2)
         + triplet_fock(fock.oo, fock.vv, r2)
         + ring
-        + _three_body(w, u2)
+        + one_body_on_first(*_three_body(w, u2))
     )
 
 

@@ -8,7 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..hamiltonian import Hamiltonian, OneBody
+from ..hamiltonian import Hamiltonian, OneBody, Repulsion
+from ..hamiltonian.explicit_ladder import apply_ladder, transform_ladder
+from ..hamiltonian.kernels import particle_ladder
 from ..tensor import Tensor, contract
 
 
@@ -32,8 +34,12 @@ def singles_potential(h: Hamiltonian, x1: Tensor, loop: float) -> tuple[Tensor, 
 class Dressed:
     """The blocks of the dressed Hamiltonian, each built on first use. The oovv block does not change."""
 
-    def __init__(self, h: Hamiltonian, t1: Tensor) -> None:
-        self.h, self.t1, self.oovv = h, t1, h.oovv
+    def __init__(self, h: Hamiltonian, t1: Tensor, explicit_ladder: Repulsion | None = None) -> None:
+        self.h, self.t1, self.oovv, self._explicit = h, t1, h.oovv, explicit_ladder
+
+    def with_explicit_ladder(self) -> "Dressed":
+        """The same, faster for many ladder products; for closed shells."""
+        return Dressed(self.h, self.t1, transform_ladder(self.h.repulsion, self.particles, self.h.particles))
 
     def lean(self) -> "Dressed":
         """The same dressing, without the blocks and rearranged integrals that have been built so far."""
@@ -104,8 +110,26 @@ class Dressed:
         return bare - contract(f"{lead}n,na->{lead}a", contract(f"nmef,{lead}mef->{lead}n", self.oovv, x), self.t1)
 
     def ladder(self, x: Tensor, pair_sign: int = 1, antisymmetric: bool = False) -> Tensor:
-        """Σ_ef ⟨ab|ef⟩ x[..., e, f], which over spin orbitals is ½ Σ_ef ⟨ab‖ef⟩ x[..., e, f]."""
-        return self.h.ladder(x, self.particles, pair_sign, antisymmetric or self.h.spin_orbital)
+        """Σ_ef ⟨ab|ef⟩ x[..., e, f], which over spin orbitals is ½ Σ_ef ⟨ab‖ef⟩ x[..., e, f].
+
+        x[j, i, f, e] is `pair_sign` x[i, j, e, f], unless that is 0, and x may be `antisymmetric` in e and f.
+        """
+        h, rank, antisymmetric = self.h, len(x.spaces), antisymmetric or self.h.spin_orbital
+
+        def apply(x: Tensor, transposed: bool = False) -> Tensor:
+            if self._explicit is not None:
+                return apply_ladder(self._explicit, x, pair_sign, antisymmetric, transposed)
+            inward, outward = (self.particles, h.particles) if transposed else (h.particles, self.particles)
+            return particle_ladder(h.repulsion, [(x, inward)], outward, pair_sign, antisymmetric)
+
+        def backward(y: Tensor) -> Tensor:
+            if pair_sign:
+                y = y + y.transpose(1, 0, 3, 2) if pair_sign > 0 else y - y.transpose(1, 0, 3, 2)
+            if antisymmetric:
+                y = y - y.transpose(*range(rank - 2), rank - 1, rank - 2)
+            return 0.5 ** (abs(pair_sign) + antisymmetric) * apply(y.dual, transposed=True).dual
+
+        return x.mapped(apply, backward, x.spaces)
 
     def vvoo_and_ladder(self, t2: Tensor) -> Tensor:
         """v_abij plus the ladder on t2, in one pass over the integrals (Hampel, Peterson and Werner, 1992)."""
@@ -114,4 +138,4 @@ class Dressed:
         unit = contract("ik,jl->ijkl", delta, delta)
         if h.spin_orbital:
             unit = unit - unit.transpose(0, 1, 3, 2)
-        return h.ladder(t2, self.particles, 1, h.spin_orbital, also=[(unit, self.holes)])
+        return particle_ladder(h.repulsion, [(t2, h.particles), (unit, self.holes)], self.particles, 1, h.spin_orbital)

@@ -32,6 +32,12 @@ class Block:
             vectors = vectors.astype(float, casting="safe", copy=False)
         return self.target.pack(self.function(self.source.unpack(vectors)))
 
+    @property
+    def T(self) -> "Block":
+        """The transposed block."""
+        transpose = transposed(lambda x: [self.function(x)], [(self.source.spaces, self.source.charge)])
+        return Block(lambda y: transpose(y.dual)[0].dual, self.target, self.source)
+
     def dense(self) -> np.ndarray:
         """The block as a matrix."""
         rows, columns = self.shape
@@ -47,6 +53,8 @@ class EomOperator:
     def __init__(self, hbar: Hbar, space: AmplitudeSpace, doubles_block: str = "full") -> None:
         self.hbar, self.space, self.doubles_block = hbar, space, doubles_block
         self._fock = hbar.v.h.fock if doubles_block == "bare_fock" else hbar.fock
+        off_diagonal = [np.triu(np.abs(x) + np.abs(x.T), 1) for x in (self._fock.oo.to_dense(), self._fock.vv.to_dense())]
+        self._is_diagonal = doubles_block != "full" and all(x.max(initial=0) < 3e-9 for x in off_diagonal)
 
     @property
     def ss(self) -> Block:
@@ -67,11 +75,19 @@ class EomOperator:
         return Block(function, self.space.doubles, self.space.doubles)
 
     def _product(self, r1: Tensor, r2: Tensor) -> Amplitudes:
-        return Amplitudes(self.ss.function(r1) + self.sd.function(r2), self.dd.function(r2) + self.ds.function(r1))
+        doubles = self.ds.function(r1) if self._is_diagonal else self.dd.function(r2) + self.ds.function(r1)
+        return Amplitudes(self.ss.function(r1) + self.sd.function(r2), doubles)
+
+    def _completed(self, product: Amplitudes, vectors: np.ndarray) -> np.ndarray:
+        """Pack a product, and add H_DD if that was left out for being diagonal."""
+        out = self.space.pack(product)
+        if self._is_diagonal:
+            self.space.split(out)[1][...] += self.doubles_gaps.astype(out.dtype) * self.space.split(vectors)[1]
+        return out
 
     def __call__(self, vectors: np.ndarray) -> np.ndarray:
         """The right-hand product, H̄ r."""
-        return self.space.pack(self._product(*self.space.unpack(vectors)))
+        return self._completed(self._product(*self.space.unpack(vectors)), vectors)
 
     @cached_property
     def _transpose(self) -> Callable[..., list[Tensor]]:
@@ -80,7 +96,7 @@ class EomOperator:
     def left(self, vectors: np.ndarray) -> np.ndarray:
         """The left-hand product, l H̄."""
         l1, l2 = self.space.unpack(vectors)
-        return self.space.pack(Amplitudes(*(each.dual for each in self._transpose(l1.dual, l2.dual))))
+        return self._completed(Amplitudes(*(each.dual for each in self._transpose(l1.dual, l2.dual))), vectors)
 
     def dense(self) -> np.ndarray:
         """All four blocks as one matrix, singles first."""
@@ -91,6 +107,7 @@ class EomOperator:
         """The diagonal of the one-body part of H_DD."""
         return self.space.split(self.space.gaps(self._fock.oo, self._fock.vv))[1]
 
+    @cached_property
     def doubles_diagonal(self) -> np.ndarray:
         """An estimate of the diagonal of H_DD, with the Coulomb energy of the holes and particles."""
         if self.doubles_block != "full":

@@ -49,8 +49,8 @@ def singles_from_doubles(v: Dressed, x2: Tensor) -> Tensor:
 
 
 def one_body_on_doubles(oo: Tensor, vv: Tensor, x2: Tensor) -> Tensor:
-    """P(ab) F_ae x_ij^eb − P(ij) F_mi x_mj^ab."""
-    return contract("ae,ijeb->ijab", P_AB * vv, x2) - contract("mi,mjab->ijab", P_IJ * oo, x2)
+    """P(ab) F_be x_ij^ae − P(ij) F_mi x_mj^ab."""
+    return contract("be,ijae->ijab", P_AB * vv, x2) - contract("mi,mjab->ijab", P_IJ * oo, x2)
 
 
 def pair_terms(w: Intermediates, x2: Tensor) -> Tensor:

@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from .. import storage
 from ..tensor import Space
-from .repulsion import Stream, pairs_of
+from .repulsion import EVERY, Stream, pairs_of
 
 
 class FactoredRepulsion:
@@ -23,11 +23,11 @@ class FactoredRepulsion:
         self._blocks = {(g, h): factors[g ^ h][self.pairs.position[p, q]] for g, p in parts for h, q in parts}
 
     def rows(
-        self, irrep: int, dtype: DTypeLike = float, limit: int | None = None
+        self, irrep: int, dtype: DTypeLike = float, limit: int | None = None, part: slice = EVERY
     ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         pairs, basis = self.pairs, self.pairs.basis
         first, second = pairs.members[irrep]
-        for rows in storage.slices(len(first), (limit or storage.budget().tile) // (32 * len(first))):
+        for rows in storage.slices(len(first), (limit or storage.budget().tile) // (32 * len(first)), part):
             square = np.empty((rows.stop - rows.start, pairs.square.sizes[irrep]))  # ⟨pr|qs⟩ as [pr, sq]
             for p, start, count in zip(*np.unique(first[rows], return_index=True, return_counts=True)):
                 h_p = basis.charge[p]

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple
 
 from ..tensor import Space, Tensor, contract
-from .kernels import particle_ladder, quarter_transform
+from .kernels import quarter_transform
 from .reference import Reference
 from .repulsion import Repulsion
 
@@ -34,7 +33,7 @@ class MeanField(NamedTuple):
 class Hamiltonian:
     """Fock matrix and integrals: ⟨pq|rs⟩ over spatial orbitals, or ⟨pq‖rs⟩ over spin orbitals.
 
-    The blocks are named by their spaces, o for occupied and v for virtual. The vvvv block exists only as `ladder`.
+    The blocks are named by their spaces, o for occupied and v for virtual. The vvvv block exists only in `repulsion`.
     """
 
     reference: Reference  # with the orbitals that the blocks refer to, its Fock matrices and its energy
@@ -91,29 +90,6 @@ class Hamiltonian:
                 ovvv=ovvv.stored_as((0, 2), (1, 3)),
             )
         return self._mean_fields[loop]
-
-    def ladder(
-        self,
-        x: Tensor,
-        particles: Tensor,
-        pair_sign: int,
-        antisymmetric: bool,
-        also: Sequence[tuple[Tensor, Tensor]] = (),
-    ) -> Tensor:
-        """Σ_ef ⟨ab|ef⟩ x[..., e, f], with a and b over the orbitals `particles`. See `particle_ladder`."""
-
-        def forward(x: Tensor) -> Tensor:
-            return particle_ladder(self.repulsion, [(x, self.particles), *also], particles, pair_sign, antisymmetric)
-
-        def backward(y: Tensor) -> Tensor:
-            axes = range(len(y.spaces) - 2)
-            if pair_sign:
-                y = 0.5 * (y + pair_sign * y.transpose(1, 0, 3, 2))
-            if antisymmetric:
-                y = 0.5 * (y - y.transpose(*axes, len(axes) + 1, len(axes)))
-            return particle_ladder(self.repulsion, [(y.dual, particles)], self.particles, pair_sign, antisymmetric).dual
-
-        return x.mapped(forward, backward, x.spaces)
 
     def vvvo(self, holes: Tensor, particles: Tensor) -> Tensor:
         """The block [a, b, e, j], with a and b over the orbitals `particles` and j over `holes`."""

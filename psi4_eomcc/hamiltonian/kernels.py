@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import storage
+from .. import parallel, storage
 from ..tensor import Form, Space, Tensor, charge, combine, group, irrep_of, spin_of
 from .repulsion import Repulsion
 
 
-def _coefficient_blocks(coefficients: Tensor, dtype: np.dtype) -> dict[int, np.ndarray]:
+def coefficient_blocks(coefficients: Tensor, dtype: np.dtype) -> dict[int, np.ndarray]:
     """C as one matrix (basis function, orbital) for each charge of the orbitals."""
     orbitals = coefficients.spaces[1]
     return {int(orbitals.charge[a.start]): np.ascontiguousarray(c, dtype) for (_, a), c in coefficients.blocks()}
@@ -33,7 +33,7 @@ def quarter_transform(repulsion: Repulsion, coefficients: Tensor) -> Tensor:
         for pieces in layout.columns.pieces.values()
         for piece in pieces
     }
-    halves = {key: 0.5 * block for key, block in _coefficient_blocks(coefficients, np.dtype(float)).items()}
+    halves = {key: 0.5 * block for key, block in coefficient_blocks(coefficients, np.dtype(float)).items()}
     offsets = {1: 0, -1: size} if basis.size > size else {0: 0}  # where the basis functions of each spin begin
 
     def store(block: np.ndarray, p: np.ndarray, r: np.ndarray, hole: int, irrep: int) -> None:
@@ -42,9 +42,10 @@ def quarter_transform(repulsion: Repulsion, coefficients: Tensor) -> Tensor:
             rows = position[p + offsets[spin_of(hole)], r + offset]
             layout.matrix(data, combine(hole, other))[rows, columns[hole, other]] = block.reshape(len(p), -1)
 
-    for h, members in pairs.members.items():
-        for rows, plus, minus in repulsion.rows(h, limit=min(storage.budget().tile, 8 << 20)):
-            p, r = (index[rows] for index in members)
+    def transform(task: tuple[int, slice]) -> None:
+        h = task[0]
+        for rows, plus, minus in repulsion.rows(h, limit=min(storage.budget().tile, 4 << 20), part=task[1]):
+            p, r = (index[rows] for index in pairs.members[h])
             both = np.empty((len(p), 2, pairs.sizes[h]))
             np.add(plus, minus, out=both[:, 0])
             np.subtract(plus, minus, out=both[:, 1])
@@ -58,6 +59,8 @@ def quarter_transform(repulsion: Repulsion, coefficients: Tensor) -> Tensor:
                     if irrep_of(hole) == h_s:
                         store(c.T @ twice.swapaxes(1, 2), r, p, hole, h_q)
             storage.release(data)
+
+    parallel.run(transform, pairs.shares())
     return out
 
 
@@ -80,20 +83,21 @@ def particle_ladder(
     x[..., f, e] = −x[..., e, f]. Only the independent elements are then worked on.
     """
     first, pairs = sources[0][0], repulsion.pairs
-    dtype, holes, particles = first.dtype, first.spaces[:-2], back.spaces[1]
+    dtype = np.dtype(float)  # always: large coefficients of a diffuse basis cancel
+    holes, particles = first.spaces[:-2], back.spaces[1]
     form = Form(tuple(range(len(holes))), (len(holes), len(holes) + 1))
     spaces = (*holes, particles, particles)
-    out = Tensor(spaces, first.charge, form, np.zeros((*first.batch, first.layout(form).size), dtype))
+    out = Tensor(spaces, first.charge, form, np.zeros((*first.batch, first.layout(form).size), first.dtype))
     count = first.batch[0] if first.batch else 1
-    outward = _coefficient_blocks(back, dtype)
-    inward = [(x, _coefficient_blocks(c, dtype)) for x, c in sources]
+    outward = coefficient_blocks(back, dtype)
+    inward = [(x, coefficient_blocks(c, dtype)) for x, c in sources]
 
     def pair_blocks(x: Tensor, job: _Job) -> dict[tuple[int, int], np.ndarray]:
         """Views (vector, row, e, f) of one matrix, by the charges of e and f."""
         layout, charges = x.layout(form), x.spaces[-1].charges
         if job.row_charge not in layout.matrices:
             return {}
-        matrix = layout.matrix(np.atleast_2d(x.data(form, dtype)), job.row_charge)
+        matrix = layout.matrix(np.atleast_2d(x.data(form)), job.row_charge)
         return {
             (charges[piece.sectors[0]], charges[piece.sectors[1]]): matrix[:, :, piece.start : piece.stop].reshape(
                 count, -1, *piece.shape
@@ -121,7 +125,7 @@ def particle_ladder(
                     if (e, f) in targets:
                         half = block[:, job.rows].reshape(-1, block.shape[3]) @ c[f].T
                         targets[e, f] += c[e] @ half.reshape(-1, block.shape[2], len(c[f]))
-        _multiply_pairs(repulsion, h, square, mixed=int(ends[sum(not job.pure for job in jobs)]))
+        multiply_pairs(repulsion, h, square, mixed=int(ends[sum(not job.pure for job in jobs)]))
         for job, targets in zip(jobs, views):
             blocks = pair_blocks(out, job)
             for (a, b), block in blocks.items():
@@ -145,7 +149,7 @@ def _jobs(x: Tensor, form: Form, pair_sign: int, antisymmetric: bool) -> dict[in
     for row_charge, place in layout.matrices.items():
         rows = partners = np.arange(place.rows)
         if pair_sign:
-            rows, partners = _hole_pairs(layout.rows.spaces[0], antisymmetric)[row_charge]
+            rows, partners = hole_pairs(layout.rows.spaces[0], antisymmetric)[row_charge]
         charges = x.spaces[-1].charges
         spin_pairs = {tuple(spin_of(charges[k]) for k in p.sectors) for p in layout.columns.pieces[place.column_charge]}
         for first, second in sorted(spin_pairs):
@@ -156,15 +160,15 @@ def _jobs(x: Tensor, form: Form, pair_sign: int, antisymmetric: bool) -> dict[in
 
 
 @cache
-def _hole_pairs(holes: Space, strict: bool) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+def hole_pairs(holes: Space, strict: bool) -> dict[int, tuple[np.ndarray, np.ndarray]]:
     """For each charge, the places of the pairs (i, j) with i ≥ j, or i > j if `strict`, and of their (j, i)."""
     charges, position = group((holes, holes)).tables()
     i, j = np.tril_indices(holes.size, -strict)
     return {c: (position[i, j][charges[i, j] == c], position[j, i][charges[i, j] == c]) for c in set(charges.flat)}
 
 
-def _multiply_pairs(repulsion: Repulsion, h: int, x: np.ndarray, mixed: int) -> None:
-    """x[n, pr] ← Σ ⟨pr|qs⟩ x[n, qs] in place. Rows from `mixed` on are antisymmetric."""
+def multiply_pairs(repulsion: Repulsion, h: int, x: np.ndarray, mixed: int, transposed: bool = False) -> None:
+    """x[n, pr] ← Σ ⟨pr|qs⟩ x[n, qs] in place, or with `transposed` ⟨qs|pr⟩. Rows from `mixed` on are antisymmetric."""
     pairs = repulsion.pairs
     lower, upper = x.take(pairs.lower[h], axis=1, mode="wrap"), x.take(pairs.upper[h], axis=1, mode="wrap")
     even = lower[:mixed] + upper[:mixed]
@@ -174,9 +178,12 @@ def _multiply_pairs(repulsion: Repulsion, h: int, x: np.ndarray, mixed: int) -> 
     del upper
     both = np.zeros((len(x), 2, pairs.sizes[h]), x.dtype)
     for rows, plus, minus in repulsion.rows(h, x.dtype):
-        symmetric, antisymmetric = even @ plus.T, odd @ minus.T
-        both[:mixed, :, rows] = symmetric[:, None]
-        both[:, 0, rows] += antisymmetric
-        both[:, 1, rows] -= antisymmetric
+        if transposed:
+            symmetric, antisymmetric, columns = even[:, rows] @ plus, odd[:, rows] @ minus, slice(None)
+        else:
+            symmetric, antisymmetric, columns = even @ plus.T, odd @ minus.T, rows
+        both[:mixed, :, columns] += symmetric[:, None]
+        both[:, 0, columns] += antisymmetric
+        both[:, 1, columns] -= antisymmetric
     both *= 0.5
     both.reshape(len(x), -1).take(pairs.unfold[h], axis=1, out=x, mode="wrap")

@@ -8,17 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .. import storage
+from .. import parallel, storage
 from ..tensor import Space, group
 
 Stream = Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]]
 """Yields labels (n, 4) and values (n,) of integrals (pq|rs), at least one of each eight equivalent orders."""
+EVERY = slice(None)
 
 
 class Pairs:
@@ -33,7 +34,7 @@ class Pairs:
         self.sizes = {h: len(first) for h, (first, _) in self.members.items()}
         self.irrep = irreps
         self.position = np.zeros(irreps.shape, dtype=np.intp)  # of (p, r) and of (r, p) among the pairs
-        self.lower, self.upper, self.diagonal, self.unfold = {}, {}, {}, {}
+        self.lower, self.upper, self.diagonal, self.unfold, self.swap = {}, {}, {}, {}, {}
         for h, (first, second) in self.members.items():
             count = np.arange(len(first))
             self.position[first, second] = self.position[second, first] = count
@@ -42,7 +43,12 @@ class Pairs:
             self.diagonal[h] = np.flatnonzero(first == second)
             self.unfold[h] = np.empty(self.square.sizes[h], dtype=np.intp)
             self.unfold[h][self.upper[h]], self.unfold[h][self.lower[h]] = count + len(first), count
+            self.swap[h] = np.append(self.upper[h], self.lower[h])[self.unfold[h]]
         self.elements = sum(size * size for size in self.sizes.values())  # of V+, and of V−
+
+    def shares(self) -> list[tuple[int, slice]]:
+        """All rows of V±, cut into tasks."""
+        return [(h, part) for h, size in self.sizes.items() for part in storage.slices(size, 500)]
 
     def __reduce__(self) -> tuple[object, ...]:
         return pairs_of, (self.basis,)
@@ -61,9 +67,9 @@ class Repulsion(Protocol):
     pairs: Pairs
 
     def rows(
-        self, irrep: int, dtype: DTypeLike = float, limit: int | None = None
+        self, irrep: int, dtype: DTypeLike = float, limit: int | None = None, part: slice = EVERY
     ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-        """Yield ranges of rows with V+ and V− there, in pieces of about `limit` bytes if that is given."""
+        """Yield the rows `part` as ranges, with V+ and V− there, in pieces of about `limit` bytes if that is given."""
 
 
 class StoredRepulsion:
@@ -75,19 +81,20 @@ class StoredRepulsion:
         self._starts = dict(zip(sizes, accumulate((size * size for size in sizes.values()), initial=0)))
         self._data = {np.dtype(float): storage.allocate((2, self.pairs.elements), spill=spill)}
 
-    def _matrices(self, irrep: int, dtype: DTypeLike = float) -> np.ndarray:
+    def matrices(self, irrep: int, dtype: DTypeLike = float) -> np.ndarray:
+        """V+ and V− of one irrep."""
         if np.dtype(dtype) not in self._data:
             self._data[np.dtype(dtype)] = storage.copy(self._data[np.dtype(float)], dtype)
         start, size = self._starts[irrep], self.pairs.sizes[irrep]
         return self._data[np.dtype(dtype)][:, start : start + size * size].reshape(2, size, size)
 
     def rows(
-        self, irrep: int, dtype: DTypeLike = float, limit: int | None = None
+        self, irrep: int, dtype: DTypeLike = float, limit: int | None = None, part: slice = EVERY
     ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-        matrices, size = self._matrices(irrep, dtype), self.pairs.sizes[irrep]
+        matrices, size = self.matrices(irrep, dtype), self.pairs.sizes[irrep]
         if limit is None:
             limit = storage.budget().tile if storage.is_spilled(matrices) else 16 * size * size
-        for rows in storage.slices(size, limit // (16 * size)):
+        for rows in storage.slices(size, limit // (16 * size), part):
             yield rows, matrices[0, rows], matrices[1, rows]
             storage.release(matrices)
 
@@ -95,7 +102,7 @@ class StoredRepulsion:
     def copy_of(source: Repulsion) -> StoredRepulsion:
         out = StoredRepulsion(source.pairs.basis)
         for irrep in out.pairs.sizes:
-            matrices = out._matrices(irrep)
+            matrices = out.matrices(irrep)
             for rows, plus, minus in source.rows(irrep):
                 matrices[0, rows], matrices[1, rows] = plus, minus
                 storage.release(matrices)
@@ -118,8 +125,10 @@ class StoredRepulsion:
                 del buffer
         else:
             _scatter(stream, pairs, row_start, data)
-        for h in pairs.sizes:
-            for rows, direct, exchanged in out.rows(h, limit=1 << 20):
+
+        def fold(task: tuple[int, slice]) -> None:
+            h = task[0]
+            for rows, direct, exchanged in out.rows(h, limit=1 << 20, part=task[1]):
                 # Where p = r or q = s the two are equal, and only one of them may have been met.
                 same = np.flatnonzero(np.equal(*pairs.members[h])[rows])
                 for line in (np.s_[:, pairs.diagonal[h]], same):
@@ -127,6 +136,8 @@ class StoredRepulsion:
                 difference = direct - exchanged
                 direct += exchanged
                 exchanged[...] = difference
+
+        parallel.run(fold, pairs.shares())
         return out
 
 
@@ -135,8 +146,10 @@ def _scatter(stream: Stream, pairs: Pairs, row_start: np.ndarray, out: np.ndarra
     size, length = pairs.basis.size, out.shape[1]
     whole = length == pairs.elements
     row_start, position, flat = row_start.ravel(), pairs.position.ravel(), out.reshape(-1)
-    flat.fill(0.0)
-    for labels, values in stream():
+    parallel.run(lambda part: flat[part].fill(0.0), storage.slices(len(flat), 1 << 22))
+
+    def put(chunk: tuple[np.ndarray, np.ndarray]) -> None:
+        labels, values = chunk
         p, q, r, s = np.ascontiguousarray(labels.T, dtype=np.intp)
         p_size, q_size = p * size, q * size
         for third, fourth in ((r, s), (s, r)):
@@ -151,6 +164,10 @@ def _scatter(stream: Stream, pairs: Pairs, row_start: np.ndarray, out: np.ndarra
                 else:
                     inside = np.flatnonzero(place.view(np.uintp) < length)
                     flat[place[inside] + side[inside]] = values[inside]
+
+    chunks = iter(stream())
+    while some := list(islice(chunks, 1 + storage.budget().tile // (1 << 20))):
+        parallel.run(put, some)
 
 
 def dense_stream(basis: Space, integrals: np.ndarray) -> Stream:

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from .. import storage
+from .. import allocator, parallel, storage
 from ..equations import ground
 from ..equations.common import Amplitudes, Hbar
 from ..equations.manifolds import formalism, ground_manifold
@@ -103,9 +102,10 @@ class Calculation:
         self._checkpoint = Checkpoint(settings.checkpoint, log)
         try:
             with (
-                open_workers(settings.scheduler, self._plan.triples_threads, log) as self._workers,
-                threadpool_limits(settings.threads, "blas"),
+                open_workers(settings.scheduler, log) as self._workers,
+                parallel.threads(settings.threads, self._plan.limits.single_precision),
                 storage.within(self._plan.budget),
+                allocator.tuned(self._plan.limits.single_precision),
             ):
                 with log.phase("Integrals"):
                     self._h = self._hamiltonian()
@@ -196,7 +196,12 @@ class Calculation:
 
     def _hbar(self) -> Hbar:
         with self._log.phase("Hbar", announce=False):
-            return formalism(self._h).hbar(self._h.as_built(), self._t, self._settings.method.model)
+            method = self._settings.method
+            hbar = formalism(self._h).hbar(self._h.as_built(), self._t, method.model)
+            many_products = method.states == "ee" and self._settings.block == "full"
+            if many_products and self._plan.limits.single_precision and not self._h.spin_orbital:
+                return replace(hbar, v=hbar.v.with_explicit_ladder())
+            return hbar
 
     def _multipliers(self, hbar: Hbar) -> Amplitudes:
         method, variables = self._settings.method, {}
@@ -222,7 +227,7 @@ class Calculation:
     def _triples(self, multipliers: Amplitudes | None) -> None:
         assert self.partial is not None
         forget_indices()
-        with self._log.phase("Triples"):
+        with self._log.phase("Triples"), parallel.threads(self._settings.threads, self._plan.threaded_triples):
             lam = None if multipliers is None else ground.covariant(self._h, multipliers)
             corrections = triples_corrections(self._h, self._t, lam, self._workers, self._checkpoint, self._log)
         bracket, parenthesis, asymmetric = map(float, corrections)

@@ -5,6 +5,7 @@ signs and the mixing of degenerate orbitals differ from one SCF to the next.
 """
 
 import os
+import threading
 import time
 import zipfile
 import zlib
@@ -35,7 +36,7 @@ class Checkpoint:
     def __init__(self, path: str | None, log: Log) -> None:
         self.path, self._log = None if path is None else Path(path).expanduser(), log
         self._names: set[str] = set()
-        self._next_save = 0.0
+        self._next_save, self._lock = 0.0, threading.Lock()
         if self.path is None:
             return
         if not self.path.parent.is_dir() or not os.access(self.path.parent, os.W_OK):
@@ -71,8 +72,12 @@ class Checkpoint:
 
     def save(self, name: str, entry: Entry) -> None:
         """Put `entry` in place of what was saved under its name."""
-        if self.path is None:
-            return
+        if self.path is not None:
+            with self._lock:
+                self._replace(name, entry)
+
+    def _replace(self, name: str, entry: Entry) -> None:
+        assert self.path is not None
         start, partial = time.monotonic(), self.path.with_name(self.path.name + ".partial")
         new = {f"{name}/{key}.npy": value for key, value in entry.items()}
         new |= {"header/format.npy": np.array(FORMAT), "header/version.npy": np.array(VERSION)}

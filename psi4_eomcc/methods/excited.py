@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import parallel
 from ..equations.common import Amplitudes
 from ..errors import InputError
 from ..hamiltonian import AtomicOrbitals
@@ -85,7 +86,8 @@ class ExcitedStates:
         return requests
 
     def states(self, t: Amplitudes, ground_energy: float) -> list[State]:
-        states = [describe(self._problem, t, root, n, ground_energy) for n, root in enumerate(self.roots, 1)]
+        described = parallel.each(lambda n: describe(self._problem, t, self.roots[n], n + 1, ground_energy), range(len(self.roots)))
+        states = [state for _, state in sorted(described, key=lambda pair: pair[0])]
         warn_of_oddities(states, self._requests, self._found, self._settings.method.states or "", self._log)
         return states
 

@@ -81,12 +81,17 @@ class GroundState:
         def entry(x: np.ndarray, converged: bool) -> dict[str, np.ndarray]:
             return {"vector": x, "residual": np.array(last[0]), "converged": np.array(converged)}
 
+        def economical_step(x: np.ndarray) -> np.ndarray:
+            # Far from the solution single precision will do; convergence is judged only in double precision.
+            rough = self._single_precision and last[0] > max(2e-4, 100 * convergence.residual)
+            return step(x.astype(np.float32) if rough else x)
+
         def report(iteration: int, value: float, norm: float, x: np.ndarray) -> None:
             last[0] = norm
             self._checkpoint.save_if_due(key, lambda: entry(x, False))
             log(f"{iteration:5d} {value:22.12f} {norm:12.2e}")
 
         log(f" Iter {heading:>22} {'Residual':>12}")
-        x, iterations = find_root(step, energy, start, convergence, f"the {name}", report)
+        x, iterations = find_root(economical_step, energy, start, convergence, f"the {name}", report)
         self._checkpoint.save(key, entry(x, True))
         return x, iterations

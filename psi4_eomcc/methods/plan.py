@@ -34,7 +34,7 @@ class Plan:
     limits: Limits
     sort_window: int | None  # None if V± fits in memory
     kept_operators: int
-    triples_threads: int
+    threaded_triples: bool
     summary: str
 
 
@@ -60,7 +60,7 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
     roots, largest = (min(count, irreps * vector / 8) for count in (roots, largest))
 
     tile = int(min(max(memory / 64, MIB), 64 * MIB))
-    index_cache = int(min(memory / 12, 60 * doubles + MIB))
+    index_cache = int(min(memory / 12, 30 * irreps * doubles + MIB))
     fixed = needs.kept + 20 * MIB + 4 * tile + index_cache + 160 * basis.size**2
     fixed += roots * vector * (1 + settings.state_densities)  # the states' own amplitudes
     per_vector = 14 * doubles + 2 * _bytes(o.dual, o.dual, basis, basis) / irreps
@@ -80,7 +80,7 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
     vectors = max(10 * doubles, (8 * (largest + 3) + roots) * vector)
     large_arrays = ladder + vectors + max(3 * quarter + three_virtual, (7 if method.states or method.triples else 4) * three_virtual)
     in_core = fixed + constants + max(per_vector, triples(settings.threads)) + large_arrays
-    ample = 1.7 * in_core + 3 * irreps * doubles < memory
+    ample = 1.6 * in_core + 1.5 * ladder + settings.threads * (3 * per_vector + vectors) + 3 * irreps * doubles < memory
     spare = memory - fixed - constants - per_vector
     batch = 1 + int(max(0, min(7, (spare - large_arrays if ample else spare / 4) / (per_vector + 1), 48 * MIB / (vector + 1))))
     threads = settings.threads if fixed + constants + triples(settings.threads) < memory else 1
@@ -107,7 +107,7 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
         limits=Limits(batch, 8, single_precision=ample and doubles > MIB / 4),
         sort_window=int(max(0.5 * (memory - fixed), tile)) if spill_ladder else None,
         kept_operators=2 * irreps if ample else 1,
-        triples_threads=threads,
+        threaded_triples=threads > 1,
         summary=(
             f"Memory: {memory / MIB:.0f} MiB given, about {in_core / MIB:.0f} MiB to hold everything, "
             f"{least / MIB:.0f} MiB at least; about {on_disk / MIB:.0f} MiB of scratch\n"

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import storage
+from .. import parallel, storage
 from ..equations.common import Amplitudes, Hbar
 from ..equations.manifolds import Manifold
 from ..equations.operator import EomOperator
@@ -101,10 +101,7 @@ def _with_doubles(problem: Problem, operator: EomOperator, singles: Singles, row
     dtype = np.float32 if problem.limits.single_precision else np.float64
     energies, vectors = singles.energies[rows], singles.vectors[rows]
     for part in storage.slices(len(energies), problem.limits.batch):
-        doubles = operator.ds(vectors[part].astype(dtype))
-        for row, energy in zip(doubles, energies[part]):
-            row /= np.minimum(energy - operator.doubles_gaps, -0.3)
-        yield doubles
+        yield _divided(parallel.by_rows(operator.ds, -vectors[part].astype(dtype)), operator.doubles_gaps, energies[part], 0.3)
 
 
 def second_order_singles(problem: Problem, sector: Sector, singles: Singles, ceiling: float) -> Singles:
@@ -114,19 +111,29 @@ def second_order_singles(problem: Problem, sector: Sector, singles: Singles, cei
     if not count:
         return singles
     lowered = Singles(singles.energies - 0.1, singles.vectors)  # 0.1 Eh is a typical correction
-    folded = np.vstack([operator.sd(doubles) for doubles in _with_doubles(problem, operator, lowered, slice(count))])
+    folded = np.vstack([parallel.by_rows(operator.sd, x) for x in _with_doubles(problem, operator, lowered, slice(count))])
     correction = singles.vectors[:count] @ folded.T
     energies, rotation = np.linalg.eigh(np.diag(singles.energies[:count]) + 0.5 * (correction + correction.T))
     rest = np.maximum(singles.energies[count:] + np.diag(correction).mean(), energies[-1])
     return Singles(np.append(energies, rest), np.vstack([rotation.T @ singles.vectors[:count], singles.vectors[count:]]))
 
 
-def _preconditioner(operator: EomOperator, singles: Singles) -> Preconditioner:
-    def precondition(residual: np.ndarray, value: float) -> np.ndarray:
-        r1, r2 = operator.space.split(residual)
-        r1[:] = ((singles.vectors @ r1) / np.maximum(singles.energies - value, 0.1)) @ singles.vectors
-        r2 /= np.maximum(operator.doubles_gaps - value, 0.1)
-        return residual
+def _divided(rows: np.ndarray, diagonal: np.ndarray, values: np.ndarray, floor: float) -> np.ndarray:
+    """rows / (diagonal − value), kept well away from a pole."""
+    return rows / np.maximum(diagonal.astype(rows.dtype) - values.astype(rows.dtype)[:, None], floor)
+
+
+def _preconditioner(operator: EomOperator, singles: Singles, left: bool = False) -> Preconditioner:
+    """One Gauss–Seidel sweep: correct the singles, then the doubles for that correction too.
+
+    This costs one more H_DS, and saves a third of the iterations.
+    """
+    coupling = operator.sd.T if left else operator.ds
+
+    def precondition(residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
+        r1, r2 = operator.space.split(residuals)
+        x1 = (_divided(r1 @ singles.vectors.T, singles.energies, values, 0.07) @ singles.vectors).astype(r1.dtype)
+        return np.hstack([x1, _divided(r2 - parallel.by_rows(coupling, x1), operator.doubles_diagonal, values, 0.2)])
 
     return precondition
 
@@ -158,7 +165,7 @@ def _search(
 
 def _low_doubles(problem: Problem, operator: EomOperator, wanted: Wanted, what: str) -> np.ndarray:
     """Rough eigenvectors of H_DD alone, for the wanted eigenvalues."""
-    diagonal, size = operator.doubles_diagonal(), operator.space.doubles.size
+    diagonal, size = operator.doubles_diagonal, operator.space.doubles.size
     order = np.argsort(diagonal)
 
     def guesses(rows: slice) -> Iterator[np.ndarray]:
@@ -169,8 +176,8 @@ def _low_doubles(problem: Problem, operator: EomOperator, wanted: Wanted, what: 
             guess[order[k]] = 1.0
             yield guess
 
-    def precondition(residual: np.ndarray, value: float) -> np.ndarray:
-        return residual / np.maximum(diagonal - value, 0.1)
+    def precondition(residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return _divided(residuals, diagonal, values, 0.1)
 
     solver = Davidson(operator.dd, precondition, size, problem.limits)
     _search(solver, diagonal[order], guesses, wanted, DOUBLES_MARGIN, what, _unobserved)
@@ -234,7 +241,7 @@ def left_vectors(
     if problem.is_small(operator, count):
         values, left, _ = lowest_eigenpairs(operator.dense().T, count, right.wanted.width)
     else:
-        solver = Davidson(operator.left, _preconditioner(operator, singles), space.size, problem.limits)
+        solver = Davidson(operator.left, _preconditioner(operator, singles, left=True), space.size, problem.limits)
         solver.add(map(adjoint, right.vectors), problem.convergence.residual, count)
         solver.converge(problem.wanted(count), problem.convergence, what, observe)
         values, left, iterations = solver.values, solver.vectors(count), solver.iterations

@@ -1,12 +1,11 @@
 """Where independent tasks run: here, or on the workers of a Dask scheduler."""
 
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
+from .. import parallel
 from ..errors import InputError
 from .log import Log
 
@@ -21,23 +20,10 @@ class Workers:
 
     remote = False
 
-    def __init__(self, threads: int = 1) -> None:
-        self.threads = threads
-
-    def map(
-        self, function: Callable[..., Value], shared: object, tasks: Mapping[Key, tuple], threaded: bool = False
-    ) -> Iterator[tuple[Key, Value]]:
-        """Yield (key, function(shared, *arguments)) as tasks finish. `threaded` gives each thread its own task."""
-        if not threaded or self.threads == 1:
-            yield from ((key, function(shared, *arguments)) for key, arguments in tasks.items())
-            return
-        with threadpool_limits(1, "blas"):
-            pool = ThreadPoolExecutor(self.threads)
-            try:
-                futures = {pool.submit(function, shared, *arguments): key for key, arguments in tasks.items()}
-                yield from ((futures[future], future.result()) for future in as_completed(futures))
-            finally:
-                pool.shutdown(cancel_futures=True)
+    def map(self, function: Callable[..., Value], shared: object, tasks: Mapping[Key, tuple]) -> Iterator[tuple[Key, Value]]:
+        """Yield (key, function(shared, *arguments)) as tasks finish."""
+        keys = list(tasks)
+        return ((keys[n], value) for n, value in parallel.each(lambda key: function(shared, *tasks[key]), keys))
 
 
 class DaskWorkers(Workers):
@@ -46,7 +32,6 @@ class DaskWorkers(Workers):
     remote = True
 
     def __init__(self, client: Any, log: Log) -> None:
-        super().__init__()
         self._client, self._log = client, log
         self._sent: tuple[object, Any] | None = None
 
@@ -57,7 +42,7 @@ class DaskWorkers(Workers):
             raise InputError(f"The eomcc_scheduler has had no worker for {WAIT_FOR_WORKERS} s. Start some.") from error
 
     def map(
-        self, function: Callable[..., Value], shared: object, tasks: Mapping[Key, tuple], threaded: bool = False
+        self, function: Callable[..., Value], shared: object, tasks: Mapping[Key, tuple]
     ) -> Iterator[tuple[Key, Value]]:
         import distributed
 
@@ -98,10 +83,10 @@ def _version() -> str:
 
 
 @contextmanager
-def open_workers(scheduler: str | None, threads: int, log: Log) -> Iterator[Workers]:
+def open_workers(scheduler: str | None, log: Log) -> Iterator[Workers]:
     """Connect to the scheduler, if there is one, and make sure that it can do our work."""
     if scheduler is None:
-        yield Workers(threads)
+        yield Workers()
         return
     try:
         import distributed

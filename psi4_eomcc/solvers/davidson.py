@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import storage
+from .. import parallel, storage
 from ..errors import NotConverged
 from .diis import Convergence
 
 Product = Callable[[np.ndarray], np.ndarray]
-Preconditioner = Callable[[np.ndarray, float], np.ndarray]
+Preconditioner = Callable[[np.ndarray, np.ndarray], np.ndarray]  # rows of residuals, and their Ritz values
 
 # A unit vector with Ritz value θ and residual r has at most ‖r‖ / (θ − cutoff) of its norm below the cutoff.
 CLEARANCE = 0.35
@@ -129,10 +129,11 @@ class Davidson:
             new = (rotation[:, kept] / np.sqrt(weights[kept])).T.astype(dtype) @ new
             if not len(kept):
                 return
-            if weights[kept].min() > 0.02:  # little has cancelled, so one pass was enough
+            if weights[kept].min() > 0.5:  # little has cancelled, so one pass was enough
                 break
         total = used + len(new)
-        images = self._product(new.astype(np.float32 if rough else float, copy=False)).astype(dtype, copy=False)
+        images = parallel.by_rows(self._product, new.astype(np.float32 if rough else float, copy=False))
+        images = images.astype(dtype, copy=False)
         self.products += len(new)
         self._basis[used:total], self._images[used:total] = new, images
         matrix = np.empty((total, total))
@@ -170,18 +171,18 @@ class Davidson:
             moved = np.zeros(len(energies))
             moved[: min(count, len(last))] = np.abs(energies[: min(count, len(last))] - last[:count])
 
-            corrections = storage.allocate((len(energies), self._size), self._basis.dtype)
-            self.residuals, unconverged = np.empty(len(energies)), []
+            errors = storage.allocate((len(energies), self._size), np.float32 if self._limits.single_precision else float)
+            self.residuals, unconverged = np.empty(len(energies)), list[int]()
             for rows in storage.slices(len(energies), self._limits.batch):
                 block = self._combine(self._ritz[rows], self._images)
                 block -= self._combine(mixing[rows] @ self._ritz, self._basis)
                 for k, residual in enumerate(block, rows.start):
                     norm = self.residuals[k] = np.linalg.norm(residual)
                     if norm > targets[k] or min(moved[k], 10 * norm) > convergence.energy:
-                        corrections[len(unconverged)] = self._precondition(residual / norm, energies[k])
+                        np.divide(residual, norm, out=errors[len(unconverged)], casting="same_kind")
                         unconverged.append(k)
-                storage.release(corrections)
-            del block
+                storage.release(errors)
+            del block, residual
             active, last = np.array(unconverged, dtype=int), energies
             report(self, count)
             if not len(active):
@@ -193,10 +194,9 @@ class Davidson:
             self.iterations += 1
             self._previous = self._ritz[active]
             rough = self._rough(self.residuals[active].max(), min(convergence.residual, convergence.energy))
-            if not self._expand(corrections[: len(active)], rough):  # the preconditioner led back into the subspace
-                ritz = self._ritz[active]
-                raw = self._combine(ritz, self._images) - self._combine(mixing[active] @ self._ritz, self._basis)
-                self._expand(raw, rough)
-            del corrections
+            batches = storage.slices(len(active), self._limits.batch)
+            if not self._expand((x for n in batches for x in self._precondition(errors[n], energies[active[n]])), rough):
+                self._expand(errors[: len(active)], rough)  # the preconditioner led back into the subspace
+            del errors
         left = ", ".join(f"root {k + 1} at {last[k]:.6f} Eh has residual {self.residuals[k]:.1e}" for k in active)
         raise NotConverged(f"{what} ({left}; raise maxiter)", convergence.max_iterations)

@@ -4,12 +4,13 @@ Large blocks are copied as strided views. Where blocks are small a Python loop o
 symmetry saves, so the whole move becomes one `take` with a cached index.
 """
 
+import threading
 from collections import OrderedDict
 
 import numpy as np
 
 from .. import storage
-from .spaces import Layout
+from .spaces import Group, Layout
 
 SMALL_BLOCK = 6000  # elements; below this a cached index beats the loop over blocks
 LARGEST_INDEXED = 3_000_000  # elements; beyond this the index no longer fits in cache beside the data
@@ -17,19 +18,23 @@ LARGEST_INDEXED = 3_000_000  # elements; beyond this the index no longer fits in
 _Move = tuple[Layout, Layout, tuple[int, ...]]
 _indices: OrderedDict[_Move, np.ndarray] = OrderedDict()
 _seen: set[_Move] = set()
+_lock = threading.Lock()
 
 
 def forget_indices() -> None:
     """Free the cached indices."""
     _indices.clear()
     _seen.clear()
+    Group.tables.cache_clear()
+    Group.members.cache_clear()
 
 
 def _index(move: _Move) -> np.ndarray | None:
     """The cached index of a move, if it is worth one: the blocks are small and the move recurs."""
-    if (index := _indices.pop(move, None)) is not None:
-        _indices[move] = index
-        return index
+    with _lock:
+        if (index := _indices.get(move)) is not None:
+            _indices.move_to_end(move)
+            return index
     source, target, axes = move
     limit = storage.budget().index_cache
     if target.block_count < 4 or target.size > min(SMALL_BLOCK * target.block_count, LARGEST_INDEXED, limit // 200):
@@ -37,10 +42,12 @@ def _index(move: _Move) -> np.ndarray | None:
     if move not in _seen and target.size > 300 * target.block_count:
         _seen.add(move)
         return None
-    index = _indices[move] = target.positions_in(source, axes)
-    held = sum(each.nbytes for each in list(_indices.values()))
-    while held > limit:
-        held -= _indices.popitem(last=False)[1].nbytes
+    index = target.positions_in(source, axes)
+    with _lock:
+        _indices[move] = index
+        held = sum(each.nbytes for each in _indices.values())
+        while held > limit:
+            held -= _indices.popitem(last=False)[1].nbytes
     return index
 
 

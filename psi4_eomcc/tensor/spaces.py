@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property, lru_cache, reduce
 from itertools import accumulate, product
 from typing import NamedTuple
 
@@ -93,6 +93,7 @@ class Group:
             self.sizes[total] = start + math.prod(shape)
             self.pieces.setdefault(total, []).append(Piece(sectors, start, shape, self.sizes[total]))
 
+    @lru_cache(maxsize=24)  # noqa: B019 (groups live as long as the process anyway)
     def tables(self) -> tuple[np.ndarray, np.ndarray]:
         """For every index tuple: its charge, and its position among the tuples of that charge."""
         counts = tuple(len(each.sectors) for each in self.spaces)
@@ -108,6 +109,7 @@ class Group:
         sectors = np.ix_(*(each.sector for each in self.spaces))
         return np.asarray(charges[sectors]), np.asarray(starts[sectors] + inside)
 
+    @lru_cache(maxsize=24)  # noqa: B019
     def members(self) -> dict[int, tuple[np.ndarray, ...]]:
         """For every charge, the index tuples in their stored order, as one array per index."""
         if not self.spaces:
@@ -118,7 +120,7 @@ class Group:
             found = np.flatnonzero(charges == total)
             ordered = np.empty(size, dtype=np.intp)
             ordered[positions[found]] = found
-            members[total] = np.unravel_index(ordered, self.shape)
+            members[total] = tuple(index.astype(np.int32) for index in np.unravel_index(ordered, self.shape))
         return members
 
 
