@@ -9,6 +9,11 @@ import scipy.sparse
 
 from psi4_eomcc.equations import manifolds
 from psi4_eomcc.hamiltonian import Orbitals, Reference, Role, StoredRepulsion, build_hamiltonian, dense_stream
+from psi4_eomcc.methods.calculation import Calculation, System
+from psi4_eomcc.methods.log import Log
+from psi4_eomcc.methods.plan import IntegralNeeds
+from psi4_eomcc.methods.settings import Settings
+from psi4_eomcc.solvers.diis import Convergence
 from psi4_eomcc.tensor import space
 
 
@@ -135,3 +140,22 @@ class FockSpace:
         full = np.zeros((4**self.n, len(states)))
         full[states] = vectors
         return values, full
+
+
+class Given:
+    """Integrals that are already at hand."""
+
+    description, needs = "given", IntegralNeeds()
+
+    def __init__(self, repulsion):
+        self.repulsion = repulsion
+
+    def hamiltonian(self, build, sort_window, log):
+        return build(self.repulsion)
+
+
+def calculate(reference, repulsion, method, log=None, **settings):
+    """Run a method, tightly converged."""
+    tight = Convergence(1e-11, 1e-11, 200)
+    settings = {"amplitude_convergence": tight, "lambda_convergence": tight, "eom_convergence": tight, **settings}
+    return Calculation(System("model", reference, Given(repulsion)), Settings(method, **settings), log or Log()).run()
