@@ -13,7 +13,16 @@ if TYPE_CHECKING:
     from .equations.operator import EomOperator
     from .report.cross_check import CrossCheck
 
-__all__ = ["InputError", "NotConverged", "Result", "State", "cross_check", "eom_operator", "results", "univalent_matrix_element"]
+__all__ = [
+    "InputError",
+    "NotConverged",
+    "Result",
+    "State",
+    "cross_check",
+    "eom_operator",
+    "results",
+    "univalent_matrix_element",
+]
 
 _HAS_PSI4 = find_spec("psi4") is not None
 if _HAS_PSI4:
@@ -57,7 +66,9 @@ def eom_operator(
     return blocks.eom_operator(name, irrep, spin, kwargs)
 
 
-def univalent_matrix_element(initial: str, final: str, operator: "Operator | str" = "E1", **kwargs: Any) -> "MatrixElement":
+def univalent_matrix_element(
+    initial: str, final: str, operator: "Operator | str" = "E1", **kwargs: Any
+) -> "MatrixElement":
     """Print and return ⟨final‖Z‖initial⟩ for one electron outside the active closed-shell ion.
 
     States are named as in "3s1/2". `operator` is "E1", "E2" or a `psi4_eomcc.atoms.Operator`.

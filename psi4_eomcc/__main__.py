@@ -74,9 +74,16 @@ def _settings(args: argparse.Namespace) -> Settings:
         raise InputError(f"--{given[0].replace('_', '-')} is for EOM methods, and {args.method} is not one.")
     if args.threads < 1:
         raise InputError(f"--threads is {args.threads}; it must be at least 1.")
-    same = {name: getattr(args, name) for name in (*of_states, "checkpoint", "scheduler", "memory", "scratch", "threads")}
+    same = {
+        name: getattr(args, name) for name in (*of_states, "checkpoint", "scheduler", "memory", "scratch", "threads")
+    }
     settings = Settings(args.method, **same)
-    return replace(settings, amplitude_convergence=convergence(1e-7), lambda_convergence=convergence(1e-7), eom_convergence=convergence(1e-6))
+    return replace(
+        settings,
+        amplitude_convergence=convergence(1e-7),
+        lambda_convergence=convergence(1e-7),
+        eom_convergence=convergence(1e-6),
+    )
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -86,7 +93,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         settings = _settings(args)
         check_settings(settings, "uhf" if settings.method.states == "sf" else "rhf")  # before reading a large file
-        system = load_system(args.file, settings.memory, log, (args.frozen_core, args.frozen_virtuals), args.docc, args.socc)
+        system = load_system(
+            args.file, settings.memory, log, (args.frozen_core, args.frozen_virtuals), args.docc, args.socc
+        )
         result = Calculation(system, settings, log).run()
     except (InputError, NotConverged) as error:
         print(f"psi4_eomcc: {error}", file=sys.stderr)

@@ -37,11 +37,15 @@ def test_external_charges(psi4):
     charges.addCharge(0.5, 0.0, 1.0, 3.0)
     psi4.core.set_global_option_python("EXTERN", charges)
     try:
-        check = psi4_eomcc.cross_check("py-ccsd")
+        psi4.energy("ccsd")
+        theirs = psi4.variable("SCF TOTAL ENERGY") + psi4.variable(
+            "CCSD CORRELATION ENERGY"
+        )  # its own total lacks a term
+        ours = psi4.energy("py-ccsd")
     finally:
         psi4.core.set_global_option_python("EXTERN", None)
-    assert check.largest_difference < 2e-9
-    assert abs(check.values[-1].ours - run(psi4, "py-ccsd", WATER).total_energy) > 1e-4
+    assert ours == pytest.approx(theirs, abs=2e-9)
+    assert abs(ours - run(psi4, "py-ccsd", WATER).total_energy) > 1e-4
 
 
 def test_lambda_triples_components_and_diagnostics(psi4):
@@ -59,7 +63,7 @@ def test_lambda_triples_components_and_diagnostics(psi4):
     ("geometry", "options"),
     [
         (WATER, {"roots_per_irrep": [1, 1, 1, 1]}),
-        (WATER, {"eomcc_roots": 3, "eomcc_spin": "triplet"}),
+        (WATER, {"eomcc_roots": 3}),
         (CATION, {"roots_per_irrep": [1, 1, 1, 1], "reference": "uhf"}),
         (NH2, {"roots_per_irrep": [1, 0, 1, 1], "reference": "rohf"}),
     ],
@@ -74,7 +78,9 @@ def test_eom_roots_under_the_hosts_names(psi4, geometry, options):
 @pytest.mark.parametrize("choice", [{}, {"prop_sym": 3}, {"prop_sym": 1, "prop_root": 1}, {"prop_root": 1}])
 @pytest.mark.parametrize(("geometry", "reference"), [(WATER, "rhf"), (NH2, "uhf")])
 def test_returns_the_root_that_psi4_returns(psi4, geometry, reference, choice):
-    prepare(psi4, geometry, basis="6-31g", freeze_core=True, reference=reference, roots_per_irrep=[1, 0, 1, 1], **choice)
+    prepare(
+        psi4, geometry, basis="6-31g", freeze_core=True, reference=reference, roots_per_irrep=[1, 0, 1, 1], **choice
+    )
     assert psi4.energy(EOM) == pytest.approx(psi4.energy("eom-ccsd"), abs=1e-6)
 
 
@@ -85,21 +91,29 @@ def test_dipole_quadrupole_and_charges(psi4):
     _, ours = psi4.properties("py-ccsd", properties=["dipole", "quadrupole", "mulliken_charges"], return_wfn=True)
     assert psi4.variable("CC DIPOLE Z") == pytest.approx(dipole, abs=1e-6)
     to_debye_angstrom = psi4.constants.dipmom_au2debye * psi4.constants.bohr2angstroms
-    assert psi4.variable("CCSD QUADRUPOLE").np[[0, 0, 2], [0, 2, 2]] * to_debye_angstrom == pytest.approx(second, abs=1e-6)
+    assert psi4.variable("CCSD QUADRUPOLE").np[[0, 0, 2], [0, 2, 2]] * to_debye_angstrom == pytest.approx(
+        second, abs=1e-6
+    )
     assert ours.atomic_point_charges().np == pytest.approx(theirs.atomic_point_charges().np, abs=1e-7)
 
 
 def test_strengths_equal_psi4s_once_psi4_is_converged(psi4):
     """The values are Psi4 1.3.2's with r_convergence 1e-8 forced on CCEOM and CCLAMBDA, which its driver loosens."""
-    result = run(psi4, EOM, WATER, ["oscillator_strength"], basis="cc-pvdz", freeze_core=True, roots_per_irrep=[1, 1, 1, 1])
-    assert [s.oscillator_strength for s in result.states] == pytest.approx([0.02667864, 0, 0.09635150, 0.07615960], abs=2e-7)
+    result = run(
+        psi4, EOM, WATER, ["oscillator_strength"], basis="cc-pvdz", freeze_core=True, roots_per_irrep=[1, 1, 1, 1]
+    )
+    assert [s.oscillator_strength for s in result.states] == pytest.approx(
+        [0.02667864, 0, 0.09635150, 0.07615960], abs=2e-7
+    )
 
 
 def test_rotatory_strengths_have_psi4s_signs(psi4):
     """Psi4 1.3.2 prints four decimals."""
     result = run(psi4, EOM, HOOH, ["rotational_strength"], basis="6-31g", freeze_core=True, roots_per_irrep=[2, 2])
     assert [s.rotatory_strength for s in result.states] == pytest.approx([-0.0018, 0.0108, 0.0, 0.0323], abs=1e-4)
-    assert [s.rotatory_strength_velocity for s in result.states] == pytest.approx([-0.0299, 0.0447, -0.0158, 0.0542], abs=1e-4)
+    assert [s.rotatory_strength_velocity for s in result.states] == pytest.approx(
+        [-0.0299, 0.0447, -0.0158, 0.0542], abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(

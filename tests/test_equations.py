@@ -81,7 +81,9 @@ def test_eom_dcsd_is_the_jacobian_of_the_dcsd_residual(kind):
         return space.pack(equations.residual(h, space.unpack(y), DCSD))
 
     def derivative(e, d=0.01):  # this stencil is exact for a quartic
-        return (8 * (residual(x + d * e) - residual(x - d * e)) - residual(x + 2 * d * e) + residual(x - 2 * d * e)) / (12 * d)
+        return (8 * (residual(x + d * e) - residual(x - d * e)) - residual(x + 2 * d * e) + residual(x - 2 * d * e)) / (
+            12 * d
+        )
 
     operator = EomOperator(equations.hbar(h, space.unpack(x), DCSD), space)
     np.testing.assert_allclose(operator.dense(), np.array([derivative(e) for e in np.eye(space.size)]).T, atol=1e-10)

@@ -69,7 +69,11 @@ def test_spin_orbitals_agree_with_the_spin_adapted_path(method):
     for state in adapted.states:
         match = min(general.states, key=lambda other: abs(other.excitation_energy - state.excitation_energy))
         assert match.excitation_energy == pytest.approx(state.excitation_energy, abs=1e-9)
-        assert (match.spin, match.irrep, match.singles_weight) == (state.spin, state.irrep, pytest.approx(state.singles_weight))
+        assert (match.spin, match.irrep, match.singles_weight) == (
+            state.spin,
+            state.irrep,
+            pytest.approx(state.singles_weight),
+        )
     assert len(adapted.states) == {None: 0, "ee": 6}.get(kind, 3)
 
 
@@ -84,7 +88,9 @@ def test_lambda_makes_the_lagrangian_stationary(kind, model):
 
     def slope(multipliers, direction):
         ends = [space.unpack(t + step * direction) for step in (1e-5, -1e-5)]
-        values = [ground.correlation_energy(h, x) + multipliers @ space.pack(equations.residual(h, x, model)) for x in ends]
+        values = [
+            ground.correlation_energy(h, x) + multipliers @ space.pack(equations.residual(h, x, model)) for x in ends
+        ]
         return (values[0] - values[1]) / 2e-5
 
     for direction in np.random.default_rng(0).normal(size=(3, space.size)):
@@ -104,7 +110,9 @@ def test_lambda_solves_the_equations_of_determinant_space(kind):
 
 
 @pytest.mark.parametrize("irreps", [(0, 0), (0, 1), (1, 0), (1, 1)])
-@pytest.mark.parametrize(("kind", "manifold"), [("rhf", m.SINGLET), ("rhf", m.TRIPLET), ("uhf", m.EXCITED), ("uhf", m.SPIN_FLIPPED)])
+@pytest.mark.parametrize(
+    ("kind", "manifold"), [("rhf", m.SINGLET), ("rhf", m.TRIPLET), ("uhf", m.EXCITED), ("uhf", m.SPIN_FLIPPED)]
+)
 def test_densities_between_any_two_vectors(kind, manifold, irreps):
     h, eri = random_hamiltonian(6, electrons=electrons(kind), kind=kind, order=ORDER)
     fs, t = FockSpace(h, eri), random_vector(AmplitudeSpace(h, m.ground_manifold(h)), 0)
@@ -121,7 +129,9 @@ def test_densities_between_any_two_vectors(kind, manifold, irreps):
     assert np.sum(gamma * over_orbitals) == pytest.approx(expected, abs=1e-11)
 
 
-@pytest.mark.parametrize("manifold", [m.EXCITED, m.SPIN_FLIPPED, m.ALPHA_REMOVED, m.BETA_REMOVED, m.ALPHA_ADDED, m.BETA_ADDED])
+@pytest.mark.parametrize(
+    "manifold", [m.EXCITED, m.SPIN_FLIPPED, m.ALPHA_REMOVED, m.BETA_REMOVED, m.ALPHA_ADDED, m.BETA_ADDED]
+)
 def test_spin_squared_is_the_expectation_value_of_the_truncated_state(manifold):
     h, eri = random_hamiltonian(7, electrons=(3, 2), kind="uhf", order=ORDER)
     fs, t, space = FockSpace(h, eri), random_vector(AmplitudeSpace(h, m.EXCITED), 0), AmplitudeSpace(h, manifold)
@@ -129,7 +139,9 @@ def test_spin_squared_is_the_expectation_value_of_the_truncated_state(manifold):
     cluster = fs.exponential(t)[0] @ fs.vacuum
     state = r0 * cluster + operator_of(fs, manifold, r) @ cluster
     state *= (fs.vacuum != 0) | np.any([x @ fs.vacuum != 0 for x in fs.excitations(space)], axis=0)
-    assert spin_squared(h, t, manifold, r0, r) == pytest.approx(state @ (fs.spin_squared() @ state) / (state @ state), abs=1e-11)
+    assert spin_squared(h, t, manifold, r0, r) == pytest.approx(
+        state @ (fs.spin_squared() @ state) / (state @ state), abs=1e-11
+    )
 
 
 def test_triples_against_determinant_space():
@@ -167,9 +179,13 @@ def test_invariance_to_rotations_among_occupied_and_among_virtual_orbitals(kind,
         spins = []
         for orbitals in reference.spins:
             generator = angle * rng.normal(size=(7, 7)) * (orbitals.roles[:, None] == orbitals.roles)
-            spins.append(replace(orbitals, coefficients=orbitals.coefficients @ scipy.linalg.expm(generator - generator.T)))
+            spins.append(
+                replace(orbitals, coefficients=orbitals.coefficients @ scipy.linalg.expm(generator - generator.T))
+            )
         h = build_hamiltonian(replace(reference, spins=tuple(spins)), repulsion, canonical="none")
         solver = GroundState(h, Log(), Checkpoint(None, Log()))
-        energies.append(h.energy + ground.correlation_energy(h, solver.space.unpack(solver.amplitudes(model, TIGHT)[0])))
+        energies.append(
+            h.energy + ground.correlation_energy(h, solver.space.unpack(solver.amplitudes(model, TIGHT)[0]))
+        )
     assert energies[0] == pytest.approx(energies[1], abs=1e-10)
     assert len(reference.spins[0].having(Role.OCCUPIED)) > 1

@@ -121,4 +121,6 @@ def hbar(h: Hamiltonian, t: Amplitudes, model: Model) -> Hbar:
     del crossed
     full = intermediates(v, t2, u2, 1.0, CCSD)
     doubles = full if model == CCSD else intermediates(v, t2, u2, 1.0, model)
-    return Hbar(model, t.doubles.once(), v.lean(), full.fock, full.rings, ovoo, vvvo.stored_as((3, 0, 1), (2,)), doubles)
+    return Hbar(
+        model, t.doubles.once(), v.lean(), full.fock, full.rings, ovoo, vvvo.stored_as((3, 0, 1), (2,)), doubles
+    )

@@ -6,7 +6,15 @@ loop, which gives 2 for singlets and nothing for the others. Singlet doubles are
 """
 
 from ..tensor import Tensor, contract
-from .closed_shell import P_IAJB, contravariant, doubles_potential, one_body_on_doubles, one_body_on_first, pair_terms, singles_from_doubles
+from .closed_shell import (
+    P_IAJB,
+    contravariant,
+    doubles_potential,
+    one_body_on_doubles,
+    one_body_on_first,
+    pair_terms,
+    singles_from_doubles,
+)
 from .common import Hbar
 
 

@@ -32,7 +32,9 @@ def one_body_on_state(h: Hamiltonian, t2: Tensor, manifold: Manifold, x: OneBody
         + contract("me,imae->ia", x.ov, manifold.contravariant(r2))
     )
     # [x, R1] acts on t2. For triplets it carries the spin of R, which belongs to the first electron of a pair.
-    on_t2, permutations = (closed_shell.one_body_on_first, 1.0) if manifold == TRIPLET else (ground.fock, 4 / h.occupation)
+    on_t2, permutations = (
+        (closed_shell.one_body_on_first, 1.0) if manifold == TRIPLET else (ground.fock, 4 / h.occupation)
+    )
     doubles = (
         manifold.fock(x.oo, x.vv, r2)
         + on_t2(contract("me,ie->mi", x.ov, r1), -contract("ma,me->ae", r1, x.ov), t2)

@@ -53,7 +53,9 @@ class EomOperator:
     def __init__(self, hbar: Hbar, space: AmplitudeSpace, doubles_block: str = "full") -> None:
         self.hbar, self.space, self.doubles_block = hbar, space, doubles_block
         self._fock = hbar.v.h.fock if doubles_block == "bare_fock" else hbar.fock
-        off_diagonal = [np.triu(np.abs(x) + np.abs(x.T), 1) for x in (self._fock.oo.to_dense(), self._fock.vv.to_dense())]
+        off_diagonal = [
+            np.triu(np.abs(x) + np.abs(x.T), 1) for x in (self._fock.oo.to_dense(), self._fock.vv.to_dense())
+        ]
         self._is_diagonal = doubles_block != "full" and all(x.max(initial=0) < 3e-9 for x in off_diagonal)
 
     @property

@@ -95,4 +95,6 @@ def hbar(h: Hamiltonian, t: Amplitudes, model: Model) -> Hbar:
     vvvo = vvvo + contract("nmje,mnab->abej", 0.5 * v.ooov, t2)
     full = intermediates(v, t2, 1.0, CCSD)
     doubles = full if model == CCSD else intermediates(v, t2, 1.0, model)
-    return Hbar(model, t.doubles.once(), v.lean(), full.fock, full.rings, ovoo, vvvo.stored_as((3, 0, 1), (2,)), doubles)
+    return Hbar(
+        model, t.doubles.once(), v.lean(), full.fock, full.rings, ovoo, vvvo.stored_as((3, 0, 1), (2,)), doubles
+    )

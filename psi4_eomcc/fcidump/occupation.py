@@ -16,7 +16,9 @@ class Determinants:
     def __init__(self, dump: Fcidump) -> None:
         self._dump, count = dump, len(dump.irreps)
         # Which orbitals each spin may occupy
-        self.allowed = np.repeat(np.eye(2, dtype=bool), count // 2, axis=1) if dump.unrestricted else np.ones((2, count), bool)
+        self.allowed = (
+            np.repeat(np.eye(2, dtype=bool), count // 2, axis=1) if dump.unrestricted else np.ones((2, count), bool)
+        )
         self._coulomb, self._exchange = np.zeros((2, count, count, count))  # (pq|ii) and (pi|qi), as [i, p, q]
         for order in ((0, 1, 2, 3), (1, 0, 2, 3), (0, 1, 3, 2), (1, 0, 3, 2)):
             for axes in (order, order[2:] + order[:2]):
@@ -38,6 +40,15 @@ class Determinants:
 
     def gradient(self, filled: np.ndarray) -> float:
         return float(np.abs(np.sum(self.fock(filled) * (filled[:, :, None] - filled[:, None, :]), axis=0)).max())
+
+    def is_solution(self, filled: np.ndarray) -> bool:
+        """Whether the orbitals were optimised for this determinant, and not stationary by symmetry alone."""
+        differ = np.any(filled[:, :, None] != filled[:, None, :], axis=0) & (
+            self.allowed[0][:, None] == self.allowed[0]
+        )
+        return (
+            bool(np.abs(self._dump.one_electron[differ]).max(initial=0) > 1e-3) and self.gradient(filled) < STATIONARY
+        )
 
     def lowest_by(self, keys: np.ndarray) -> np.ndarray:
         """Each spin in the orbitals of lowest key."""
@@ -64,7 +75,10 @@ class Determinants:
             yield other
 
     def descend(self, filled: np.ndarray) -> np.ndarray:
-        while self.energy(best := min(self.neighbours(filled), key=self.energy, default=filled)) < self.energy(filled) - 1e-9:
+        while (
+            self.energy(best := min(self.neighbours(filled), key=self.energy, default=filled))
+            < self.energy(filled) - 1e-9
+        ):
             filled = best
         return filled
 
@@ -74,7 +88,9 @@ class Determinants:
         if docc is not None or socc is not None:
             closed, single = (np.pad(np.array(x or [], dtype=int), (0, 8))[:8] for x in (docc, socc))
             if (filled := self.by_irrep((closed + single).tolist(), closed.tolist())) is None:
-                raise InputError(f"--docc {docc} and --socc {socc} do not fit the file's orbitals and its {dump.electrons} electrons.")
+                raise InputError(
+                    f"--docc {docc} and --socc {socc} do not fit the file's orbitals and its {dump.electrons} electrons."
+                )
             return filled, "as given"
         if dump.occupation is not None and (filled := self.by_irrep(*dump.occupation)) is not None:
             return filled, "from OCC and CLOSED"
@@ -82,13 +98,10 @@ class Determinants:
         if dump.orbital_energies is not None:
             starts = {"from the orbital energies": self.lowest_by(dump.orbital_energies), **starts}
         for how, filled in starts.items():
-            # Symmetry alone can make a poor determinant stationary, so the levels must be in a sane order too.
-            levels = self.levels(filled)
-            ordered = all(levels[s][filled[s] > 0].max(initial=-np.inf) < levels[s][self.allowed[s] & (filled[s] == 0)].min(initial=np.inf) for s in (0, 1))
-            if ordered and self.gradient(filled) < STATIONARY:
+            if self.is_solution(filled):
                 return filled, how
         lowest = min(map(self.descend, [*starts.values(), self.lowest_by(np.diag(dump.one_electron))]), key=self.energy)
         for filled in [lowest, *sorted(self.neighbours(lowest), key=self.energy)[:30]]:
-            if self.gradient(filled) < STATIONARY:
+            if self.is_solution(filled):
                 return filled, "the lowest determinant that is a Hartree-Fock solution"
         return lowest, "the determinant of lowest energy"

@@ -81,7 +81,9 @@ class _Body:
             if table.shape[1] != 5:
                 raise ValueError
         except ValueError:
-            table = np.array([self._parse(n, line) for n, line in enumerate(filter(str.strip, text.split("\n")))]).reshape(-1, 5)
+            table = np.array(
+                [self._parse(n, line) for n, line in enumerate(filter(str.strip, text.split("\n")))]
+            ).reshape(-1, 5)
         self.refuse(~np.isfinite(table).all(axis=1), "the value is not a finite number.")
         self.refuse((table[:, 1:] % 1 != 0).any(axis=1), "an index is not a whole number.")
         self.values, self.indices = table[:, 0].copy(), np.clip(table[:, 1:], -1, 2**30).astype(np.int32)
@@ -95,7 +97,9 @@ class _Body:
                 return [float(re.sub(r"(?<=\d)([+-]\d{3})$", r"E\1", word)) for word in words]
         except ValueError:
             pass
-        raise self.error(row, f"expected a value and four indices, but found {line.strip()[:60]!r}. Is the file truncated?")
+        raise self.error(
+            row, f"expected a value and four indices, but found {line.strip()[:60]!r}. Is the file truncated?"
+        )
 
     def line(self, row: int) -> int:
         filled = (n for n, line in enumerate(io.StringIO(self._text), self._first_line) if line.strip())
@@ -122,7 +126,9 @@ def read_fcidump(path: str | Path, memory: float) -> Fcidump:
     name = str(path)
     try:
         if (size := Path(path).stat().st_size) * 5 > memory:
-            raise InputError(f"{name} has {size / 2**20:.0f} MiB, and reading it takes five times that. Give more --memory.")
+            raise InputError(
+                f"{name} has {size / 2**20:.0f} MiB, and reading it takes five times that. Give more --memory."
+            )
         text = _decode(Path(path).read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from error
@@ -134,7 +140,9 @@ def read_fcidump(path: str | Path, memory: float) -> Fcidump:
     count, electrons, irreps, irrep_labels = _sizes(header, memory)
     body = _Body(name, text[end.end() :], text.count("\n", 0, end.end()) + 1)
     del text
-    body.refuse(((body.indices < 0) | (body.indices > count)).any(axis=1), f"an index is out of range; NORB is {count}.")
+    body.refuse(
+        ((body.indices < 0) | (body.indices > count)).any(axis=1), f"an index is out of range; NORB is {count}."
+    )
     indices, unrestricted = body.indices, header.flag("IUHF") or header.flag("UHF")
     if header.flag("IUHF"):
         indices, irreps = _from_spin_blocks(body, count), np.tile(irreps, 2)
@@ -142,7 +150,14 @@ def read_fcidump(path: str | Path, memory: float) -> Fcidump:
         indices = np.where(indices > 0, (indices + 1) // 2 + (count // 2) * (1 - indices % 2), 0)
         irreps = np.concatenate([irreps[::2], irreps[1::2]])
     occupation = header.integers("OCC"), header.integers("CLOSED") or header.integers("OCC")
-    return Fcidump(irreps, irrep_labels, electrons, unrestricted, *_integrals(body, indices, irreps), occupation if occupation[0] else None)
+    return Fcidump(
+        irreps,
+        irrep_labels,
+        electrons,
+        unrestricted,
+        *_integrals(body, indices, irreps),
+        occupation if occupation[0] else None,
+    )
 
 
 def _sizes(header: _Header, memory: float) -> tuple[int, tuple[int, int], np.ndarray, tuple[str, ...]]:
@@ -151,7 +166,10 @@ def _sizes(header: _Header, memory: float) -> tuple[int, tuple[int, int], np.nda
     if count < 1 or (interleaved and count % 2):
         raise header.error("NORB", f"NORB is {count}, which is impossible.")
     if (needed := 32 * (count * (1 + header.flag("IUHF"))) ** 3) > memory:
-        raise header.error("NORB", f"NORB is {count}, which needs over {needed / 2**30:.3g} GiB of memory; there are {memory / 2**30:.3g}.")
+        raise header.error(
+            "NORB",
+            f"NORB is {count}, which needs over {needed / 2**30:.3g} GiB of memory; there are {memory / 2**30:.3g}.",
+        )
     if total < 1 or unpaired > total or (total + unpaired) % 2 or (total + unpaired) // 2 > count // (1 + interleaved):
         raise header.error("NELEC", f"NELEC {total} and MS2 {unpaired} do not fit each other, or NORB {count}.")
     if header.flag("ST"):
@@ -171,8 +189,12 @@ def _from_spin_blocks(body: _Body, count: int) -> np.ndarray:
     """Molpro lists (αα|αα), (ββ|ββ), (αα|ββ), α and β, each ended by a line of zeros."""
     ends = ~body.indices.any(axis=1)
     if ends.sum() != 6:
-        raise body.error(len(ends) - 1, f"an IUHF file has six sections, and this one has {ends.sum()}. Is it truncated?")
-    is_beta = np.array([[0, 0, 0, 0], [1, 1, 1, 1], [0, 0, 1, 1], [0, 0, 0, 0], [1, 1, 1, 1], [0, 0, 0, 0], [0, 0, 0, 0]])
+        raise body.error(
+            len(ends) - 1, f"an IUHF file has six sections, and this one has {ends.sum()}. Is it truncated?"
+        )
+    is_beta = np.array(
+        [[0, 0, 0, 0], [1, 1, 1, 1], [0, 0, 1, 1], [0, 0, 0, 0], [1, 1, 1, 1], [0, 0, 0, 0], [0, 0, 0, 0]]
+    )
     return np.where(body.indices > 0, body.indices + count * is_beta[np.cumsum(ends)], 0)
 
 
@@ -187,12 +209,16 @@ def _integrals(
     """The constant, the one-electron matrix, the two-electron labels and values, and any orbital energies."""
     values, given, count = body.values, indices > 0, len(irreps)
     rank = given.sum(axis=1)
-    body.refuse((given[:, 1:] > given[:, :-1]).any(axis=1) | (rank == 3), "this pattern of zero indices has no meaning.")
+    body.refuse(
+        (given[:, 1:] > given[:, :-1]).any(axis=1) | (rank == 3), "this pattern of zero indices has no meaning."
+    )
     if not np.any(rank == 0) or not np.any(rank == 2):
         missing = "the core energy (indices 0 0 0 0)" if np.any(rank == 2) else "the one-electron integrals"
         raise body.error(len(values) - 1, f"the file ends without {missing}. Is it truncated?")
     forbidden = (np.bitwise_xor.reduce(np.append(0, irreps)[indices], axis=1) != 0) & (rank > 1)
-    body.refuse(forbidden & (np.abs(values) > TOLERANCE), "ORBSYM forbids this integral. Correct ORBSYM, or set it all to 1.")
+    body.refuse(
+        forbidden & (np.abs(values) > TOLERANCE), "ORBSYM forbids this integral. Correct ORBSYM, or set it all to 1."
+    )
 
     rows = np.flatnonzero((rank > 1) & ~forbidden)
     keys = _pair(_pair(indices[rows, 0], indices[rows, 1]), _pair(indices[rows, 2], indices[rows, 3]))
@@ -200,7 +226,9 @@ def _integrals(
     rows, repeated = rows[order], np.diff(keys[order]) == 0
     for clash in np.flatnonzero(repeated & (np.abs(np.diff(values[rows])) > TOLERANCE))[:1]:
         other = f"the equivalent one on line {body.line(rows[clash])}"
-        raise body.error(rows[clash + 1], f"this integral differs from {other}, so the Hamiltonian is not Hermitian and real.")
+        raise body.error(
+            rows[clash + 1], f"this integral differs from {other}, so the Hamiltonian is not Hermitian and real."
+        )
     rows = rows[np.append(True, ~repeated)]
     one, two = rows[rank[rows] == 2], rows[rank[rows] == 4]
     matrix = np.zeros((count, count))
@@ -210,4 +238,10 @@ def _integrals(
         raise body.error(len(values) - 1, "the file ends before the last one-electron integral. Is it truncated?")
     energies = np.full(count, np.nan)
     energies[indices[rank == 1, 0] - 1] = values[rank == 1]
-    return float(values[rank == 0][-1]), matrix, indices[two] - 1, values[two], None if np.isnan(energies).any() else energies
+    return (
+        float(values[rank == 0][-1]),
+        matrix,
+        indices[two] - 1,
+        values[two],
+        None if np.isnan(energies).any() else energies,
+    )

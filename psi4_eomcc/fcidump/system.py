@@ -53,13 +53,25 @@ def load_system(
         rising = np.argsort(levels[spin] if dump.unrestricted else levels.mean(axis=0), kind="stable")
         core, empty = (rising[(own[rising] == value) & allowed[rising]] for value in (1, 0))
         if not (0 <= frozen[0] <= len(core) and 0 <= frozen[1] <= len(empty)):
-            raise InputError(f"Cannot freeze {frozen[0]} core and {frozen[1]} virtual orbitals, of {len(core)} and {len(empty)}.")
+            raise InputError(
+                f"Cannot freeze {frozen[0]} core and {frozen[1]} virtual orbitals, of {len(core)} and {len(empty)}."
+            )
         roles[core[: frozen[0]]], roles[empty[len(empty) - frozen[1] :]] = Role.CORE, Role.DELETED
         columns = order[allowed[order]]
         spins.append(Orbitals(np.eye(len(order))[np.ix_(order, columns)], dump.irreps[columns], roles[columns]))
     kind = "uhf" if dump.unrestricted else "rhf" if dump.electrons[0] == dump.electrons[1] else "rohf"
     basis, core_hamiltonian = space(enumerate(np.bincount(dump.irreps))), dump.one_electron[np.ix_(order, order)]
     reference = Reference(
-        kind, basis, dump.irrep_labels, core_hamiltonian, dump.constant, (spins[0], spins[1]), spins_overlap=not dump.unrestricted
+        kind,
+        basis,
+        dump.irrep_labels,
+        core_hamiltonian,
+        dump.constant,
+        (spins[0], spins[1]),
+        spins_overlap=not dump.unrestricted,
     )
-    return System(Path(path).name, reference, _ListedIntegrals(basis, np.argsort(order).astype(np.int16)[dump.labels], dump.values))
+    return System(
+        Path(path).name,
+        reference,
+        _ListedIntegrals(basis, np.argsort(order).astype(np.int16)[dump.labels], dump.values),
+    )

@@ -12,7 +12,9 @@ from .kernels import coefficient_blocks, hole_pairs, multiply_pairs
 from .repulsion import Pairs, Repulsion, StoredRepulsion
 
 
-def _transform_rows(rows: np.ndarray, sign: int, h: int, old: Pairs, new: Pairs, c: dict[int, np.ndarray], out: np.ndarray) -> None:
+def _transform_rows(
+    rows: np.ndarray, sign: int, h: int, old: Pairs, new: Pairs, c: dict[int, np.ndarray], out: np.ndarray
+) -> None:
     """Each row is a symmetric (sign 1) or antisymmetric matrix M over packed pairs; write Cᵀ M C, packed."""
     for first, block in c.items():
         if (second := first ^ h) > first or second not in c:

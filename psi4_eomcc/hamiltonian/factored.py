@@ -65,7 +65,9 @@ def cholesky_factors(basis: Space, stream: Stream, tolerance: float, width: int 
         diagonal[p[own], q[own]] = diagonal[q[own], p[own]] = values[own]
     left = {h: diagonal[members] for h, members in pairs.members.items()}
     factors = {h: np.zeros((size, 0)) for h, size in pairs.sizes.items()}
-    while pivots := {h: np.argsort(-d)[: min(width, np.sum(d > tolerance))] for h, d in left.items() if d.max() > tolerance}:
+    while pivots := {
+        h: np.argsort(-d)[: min(width, np.sum(d > tolerance))] for h, d in left.items() if d.max() > tolerance
+    }:
         for h, columns in _fetch_columns(basis, stream, pivots).items():
             chosen = pivots[h]
             columns -= factors[h][chosen] @ factors[h].T

@@ -46,7 +46,9 @@ def quadrupole_values(wfn: core.Wavefunction, result: Result, atomic: AtomicOrbi
     """Second moments of the charge about `properties_origin`, trace included, as Psi4 defines them."""
     assert result.density is not None
     moments = np.zeros((3, 3))
-    moments[np.triu_indices(3)] = [np.vdot(np.asarray(x), result.density) for x in core.MintsHelper(wfn.basisset()).ao_quadrupole()]
+    moments[np.triu_indices(3)] = [
+        np.vdot(np.asarray(x), result.density) for x in core.MintsHelper(wfn.basisset()).ao_quadrupole()
+    ]
     moments += np.triu(moments, 1).T
     origin, electrons = origin_of(wfn.molecule()), np.vdot(atomic.overlap, result.density)
     first = np.einsum("xpq,pq->x", atomic.dipole, result.density)  # already about the origin

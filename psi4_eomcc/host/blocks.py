@@ -16,8 +16,12 @@ from .procedures import prepare, psi4_errors, write
 def eom_operator(name: str, irrep: str | None, spin: str | None, kwargs: dict[str, Any]) -> EomOperator:
     with psi4_errors():
         if (name := name.lower()) not in METHODS or not METHODS[name].states:
-            raise InputError(f"{name!r} is not an EOM method. Choose from {', '.join(n for n, m in METHODS.items() if m.states)}.")
-        settings = replace(options.read_settings(name), roots_per_irrep=None, prop_sym=None, prop_root=None, target=None)
+            raise InputError(
+                f"{name!r} is not an EOM method. Choose from {', '.join(n for n, m in METHODS.items() if m.states)}."
+            )
+        settings = replace(
+            options.read_settings(name), roots_per_irrep=None, prop_sym=None, prop_root=None, target=None
+        )
         _, system = prepare(settings, kwargs)
         reference = system.reference
         labels = [label.lower() for label in reference.irrep_labels]

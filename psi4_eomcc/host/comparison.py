@@ -35,14 +35,22 @@ def cross_check(name: str, kwargs: dict[str, Any]) -> CrossCheck:
         builtin, settings = _counterpart(name := name.lower()), options.read_settings(name)
         is_exact = core.get_global_option("CC_TYPE") == "CONV"
         if settings.method.states and not (variables.equals_builtin_eom(settings) and is_exact):
-            raise InputError("Psi4's eom-ccsd has only the full H_DD, exact integrals, one spin and no eomcc_core_orbitals.")
+            raise InputError(
+                "Psi4's eom-ccsd has only the full H_DD, exact integrals, one spin and no eomcc_core_orbitals."
+            )
+        if settings.method.states and settings.spin == "triplet":
+            raise InputError(
+                "Psi4's rhf_triplets gives singlets or wrong energies in 1.3.2. Cross-check with reference uhf."
+            )
         if builtin == "ccsd(at)" and core.get_option("SCF", "REFERENCE") != "RHF":
             raise InputError("Psi4's ccsd(at) needs an RHF reference. Cross-check py-ccsd(t) instead.")
         tight = {key: 1e-8 for key in ("E_CONVERGENCE", "D_CONVERGENCE") if not core.has_option_changed("SCF", key)}
         with options.temporarily(tight):
             reference_wfn, system = prepare(settings, kwargs)
         if not is_exact and reference_wfn.nirrep() > 1:
-            raise InputError("Psi4's fitted coupled cluster needs a reference without symmetry. Add `symmetry c1` to the molecule.")
+            raise InputError(
+                "Psi4's fitted coupled cluster needs a reference without symmetry. Add `symmetry c1` to the molecule."
+            )
     shared = kwargs | {"ref_wfn": reference_wfn, "molecule": reference_wfn.molecule()}
     start = time.perf_counter()
     _, wfn = psi4.energy(name, return_wfn=True, **shared)
@@ -50,13 +58,16 @@ def cross_check(name: str, kwargs: dict[str, Any]) -> CrossCheck:
 
     request: dict[str, Any] = {}
     if settings.method.states:  # the same states, in the only terms that Psi4 takes
-        request["ROOTS_PER_IRREP"] = [sum(s.irrep == label for s in result.states) for label in system.reference.irrep_labels]
-        request["RHF_TRIPLETS"] = settings.spin == "triplet"
+        request["ROOTS_PER_IRREP"] = [
+            sum(s.irrep == label for s in result.states) for label in system.reference.irrep_labels
+        ]
     with options.temporarily(request):
         start = time.perf_counter()
         psi4.energy(builtin, **shared)
         their_time, theirs = time.perf_counter() - start, core.scalar_variables()
-    names = sorted((n for n in ours if n in theirs and _COMPARED.fullmatch(n)), key=lambda n: (n.startswith("CC R"), len(n), n))
+    names = sorted(
+        (n for n in ours if n in theirs and _COMPARED.fullmatch(n)), key=lambda n: (n.startswith("CC R"), len(n), n)
+    )
     check = CrossCheck(name, builtin, tuple(Comparison(n, ours[n], theirs[n]) for n in names), our_time, their_time)
     variables.clear(core)
     variables.publish(ours, core)

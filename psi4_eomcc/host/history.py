@@ -59,7 +59,9 @@ class Memory:
 
     def keep(self, trail: Trail | None) -> None:
         # One driver call may run several methods or basis sets; records of any other call are of no more use.
-        for key in [key for key, record in _records.items() if self._driver is None or record.driver is not self._driver]:
+        for key in [
+            key for key, record in _records.items() if self._driver is None or record.driver is not self._driver
+        ]:
             del _records[key]
         if trail is not None:
             _records[self._key] = _Record(self._driver, self._positions, trail)

@@ -35,7 +35,9 @@ PLAUSIBLE_ENERGY = 0.05  # Eh; more than fitting or loose convergence can explai
 def _slow_stream(wfn: core.Wavefunction, reference: Reference, cause: str, log: Log) -> Stream:
     """The integrals from `ao_eri`, for a Psi4 whose scratch file we cannot read."""
     if (needed := 24 * reference.basis.size**4) > core.get_memory():
-        raise InputError(f"Psi4's integral file is unusable ({cause}), and ao_eri needs {needed / 2**20:.0f} MiB of memory.")
+        raise InputError(
+            f"Psi4's integral file is unusable ({cause}), and ao_eri needs {needed / 2**20:.0f} MiB of memory."
+        )
     log.warn(f"Psi4's integral file is unusable ({cause}). Falling back on ao_eri, which is much slower.")
     adapter = symmetry_adapter(wfn)
     integrals = np.asarray(core.MintsHelper(wfn.basisset()).ao_eri()).reshape((len(adapter),) * 4)
@@ -63,7 +65,9 @@ class ExactIntegrals:
                 del h, repulsion
                 raise iwl.UnknownFormat("it does not give the SCF's Fock matrix")
         except iwl.UnknownFormat as error:
-            h = build(StoredRepulsion.from_stream(basis, _slow_stream(wfn, self._reference, str(error), log), sort_window))
+            h = build(
+                StoredRepulsion.from_stream(basis, _slow_stream(wfn, self._reference, str(error), log), sort_window)
+            )
             if not self._fits(h):
                 raise InputError(
                     f"The reference has the energy {wfn.energy():.6f}, but its determinant has {h.energy:.6f}. "
@@ -120,7 +124,9 @@ class FittedIntegrals:
     def _factors(self) -> dict[int, np.ndarray]:
         basis, auxiliary, zero = self._wfn.basisset(), self._auxiliary, core.BasisSet.zero_ao_basis_set()
         mints, adapter, count = core.MintsHelper(basis), symmetry_adapter(self._wfn), auxiliary.nbf()
-        values, vectors = np.linalg.eigh(np.asarray(mints.ao_eri(auxiliary, zero, auxiliary, zero)).reshape(count, count))
+        values, vectors = np.linalg.eigh(
+            np.asarray(mints.ao_eri(auxiliary, zero, auxiliary, zero)).reshape(count, count)
+        )
         kept = values > 1e-12 * values[-1]
         pairs = pairs_of(self._reference.basis)
         raw = {h: np.empty((size, count)) for h, size in pairs.sizes.items()}
@@ -137,7 +143,9 @@ class CholeskyIntegrals:
     def __init__(self, wfn: core.Wavefunction, reference: Reference) -> None:
         self._wfn, self._reference = wfn, reference
         self._tolerance = core.get_option("FNOCC", "CHOLESKY_TOLERANCE")
-        if core.has_option_changed("DFOCC", "CHOLESKY_TOLERANCE") and not core.has_option_changed("FNOCC", "CHOLESKY_TOLERANCE"):
+        if core.has_option_changed("DFOCC", "CHOLESKY_TOLERANCE") and not core.has_option_changed(
+            "FNOCC", "CHOLESKY_TOLERANCE"
+        ):
             self._tolerance = core.get_option("DFOCC", "CHOLESKY_TOLERANCE")
         if not 0 < self._tolerance < 1:
             raise InputError(f"cholesky_tolerance is {self._tolerance}; it must lie between 0 and 1.")

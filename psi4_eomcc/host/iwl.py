@@ -20,7 +20,9 @@ UNIT = 33
 HEADER = 120  # an 8-byte count, the 80-byte key, and two 16-byte addresses
 KEY = b"IWL Buffers"
 PER_RECORD = 2980
-RECORD = np.dtype([("last", "=i4"), ("count", "=i4"), ("labels", "=i2", (PER_RECORD, 4)), ("values", "=f8", PER_RECORD)])
+RECORD = np.dtype(
+    [("last", "=i4"), ("count", "=i4"), ("labels", "=i2", (PER_RECORD, 4)), ("values", "=f8", PER_RECORD)]
+)
 
 
 class UnknownFormat(Exception):
@@ -30,7 +32,9 @@ class UnknownFormat(Exception):
 def _candidates() -> dict[Path, int]:
     """This process's files for the unit, with or without a namespace in the name, and when each was written."""
     directory = Path(core.IOManager.shared_object().get_file_path(UNIT))
-    return {path: path.stat().st_mtime_ns for path in directory.glob(f"psi.{os.getpid()}.*") if path.suffix == f".{UNIT}"}
+    return {
+        path: path.stat().st_mtime_ns for path in directory.glob(f"psi.{os.getpid()}.*") if path.suffix == f".{UNIT}"
+    }
 
 
 @contextmanager

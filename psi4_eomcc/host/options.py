@@ -128,8 +128,15 @@ def refuse_unsupported(settings: Settings, kind: str) -> None:
     if settings.ground_density and _if_set("CCDENSITY", "OPDM_RELAX"):
         raise InputError("opdm_relax is set, but psi4_eomcc gives only orbital-unrelaxed densities. Unset it.")
     spin_treatment = _if_set("CCEOM", "EOM_REFERENCE")
-    if settings.method.states and kind == "rhf" and spin_treatment not in (None, "RHF"):
-        raise InputError(f"eom_reference {spin_treatment} is not honoured with RHF. For triplets too, set eomcc_spin both.")
+    if (
+        settings.method.states
+        and kind == "rhf"
+        and spin_treatment not in (None, "RHF")
+        and settings.spin in (None, "singlet")
+    ):
+        raise InputError(
+            f"eom_reference {spin_treatment} is not honoured with RHF. For triplets too, set eomcc_spin both."
+        )
 
 
 def _read(name: str) -> Settings:

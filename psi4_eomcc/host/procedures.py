@@ -24,7 +24,11 @@ def register() -> None:
     options.survive_clean_options()
     for name in METHODS:
         procedures["energy"][name], procedures["properties"][name] = run_energy, run_properties
-        driver_cbs.VARH[name] = {"hf": "HF TOTAL ENERGY", "mp2": "MP2 TOTAL ENERGY", name: variables.energy_name(Settings(name))}
+        driver_cbs.VARH[name] = {
+            "hf": "HF TOTAL ENERGY",
+            "mp2": "MP2 TOTAL ENERGY",
+            name: variables.energy_name(Settings(name)),
+        }
 
 
 @contextmanager

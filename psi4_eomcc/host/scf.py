@@ -50,7 +50,9 @@ def _check_field(wfn: core.Wavefunction) -> None:
     if how in ("DIPOLE_X", "DIPOLE_Y", "DIPOLE_Z"):
         field["XYZ".index(how[-1])] = core.get_option("SCF", "PERTURB_MAGNITUDE")
     if any(strength and each.symmetry() for strength, each in zip(field, core.MintsHelper(wfn.basisset()).so_dipole())):
-        raise InputError("The perturb_h field breaks the point group, and Psi4 would drop it. Add `symmetry c1` to the molecule.")
+        raise InputError(
+            "The perturb_h field breaks the point group, and Psi4 would drop it. Add `symmetry c1` to the molecule."
+        )
 
 
 def dense(matrix: core.Matrix) -> np.ndarray:
@@ -96,7 +98,9 @@ def reference_of(wfn: core.Wavefunction, with_fock: bool) -> Reference:
 def symmetry_adapter(wfn: core.Wavefunction) -> np.ndarray:
     """The matrix (atomic orbital, symmetry-adapted function)."""
     count = wfn.basisset().nbf()
-    return np.hstack([np.reshape(block, (count, -1)) if block.size else np.zeros((count, 0)) for block in wfn.aotoso().nph])
+    return np.hstack(
+        [np.reshape(block, (count, -1)) if block.size else np.zeros((count, 0)) for block in wfn.aotoso().nph]
+    )
 
 
 def atoms_of(molecule: core.Molecule) -> tuple[Atom, ...]:
@@ -132,7 +136,8 @@ def atomic_orbitals_of(wfn: core.Wavefunction) -> AtomicOrbitals:
     mints, atoms, origin = core.MintsHelper(wfn.basisset()), atoms_of(wfn.molecule()), origin_of(wfn.molecule())
     overlap = np.array(mints.ao_overlap())
     dipole, nabla, rotation = (
-        np.array([np.array(each) for each in get()]) for get in (mints.ao_dipole, mints.ao_nabla, mints.ao_angular_momentum)
+        np.array([np.array(each) for each in get()])
+        for get in (mints.ao_dipole, mints.ao_nabla, mints.ao_angular_momentum)
     )
     return AtomicOrbitals(
         atoms=atoms,

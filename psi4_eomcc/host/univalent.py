@@ -25,15 +25,24 @@ def _check_atom(molecule: core.Molecule, kind: str, settings: Settings) -> None:
             "univalent_matrix_element needs the closed-shell ion with reference rhf, and this core is open-shell. "
             "Leave the valence electron out: for sodium, charge 1 and multiplicity 1."
         )
-    if core.get_global_option("CC_TYPE") != "CONV" or core.get_global_option("SCF_TYPE") in ("DF", "MEM_DF", "DISK_DF", "CD"):
+    if core.get_global_option("CC_TYPE") != "CONV" or core.get_global_option("SCF_TYPE") in (
+        "DF",
+        "MEM_DF",
+        "DISK_DF",
+        "CD",
+    ):
         raise InputError("univalent_matrix_element needs exact integrals. Set cc_type conv and scf_type pk.")
     if core.get_option("SCF", "PERTURB_H"):
         raise InputError("univalent_matrix_element needs a spherical ion. Unset perturb_h.")
     if settings.block != "full" or settings.core_orbitals:
-        raise InputError("univalent_matrix_element needs the complete EOM-EA-CCSD. Unset eomcc_doubles_block and eomcc_core_orbitals.")
+        raise InputError(
+            "univalent_matrix_element needs the complete EOM-EA-CCSD. Unset eomcc_doubles_block and eomcc_core_orbitals."
+        )
 
 
-def matrix_element(initial: str, final: str, operator: atoms.Operator | str, kwargs: dict[str, Any]) -> atoms.MatrixElement:
+def matrix_element(
+    initial: str, final: str, operator: atoms.Operator | str, kwargs: dict[str, Any]
+) -> atoms.MatrixElement:
     with psi4_errors():
         try:
             element = _compute(initial, final, operator, kwargs)
@@ -53,14 +62,20 @@ def _compute(initial: str, final: str, operator: atoms.Operator | str, kwargs: d
     molecule = given.molecule() if given is not None else kwargs.get("molecule") or core.get_active_molecule()
     molecule.update_geometry()
     _check_atom(molecule, scf.kind_of(given), settings)
-    with options.temporarily({key: 1e-10 for key in ("E_CONVERGENCE", "D_CONVERGENCE") if not core.has_option_changed("SCF", key)}):
+    with options.temporarily(
+        {key: 1e-10 for key in ("E_CONVERGENCE", "D_CONVERGENCE") if not core.has_option_changed("SCF", key)}
+    ):
         wfn, system = prepare(settings, kwargs | {"molecule": molecule})
     if wfn.basisset().has_ECP() or any(any(system.reference.counts(role)) for role in (Role.CORE, Role.DELETED)):
-        raise InputError("univalent_matrix_element correlates all electrons. Use no core potential, and freeze no orbitals.")
+        raise InputError(
+            "univalent_matrix_element correlates all electrons. Use no core potential, and freeze no orbitals."
+        )
     atomic = system.atomic
     assert atomic is not None
     if not all(shell.pure or shell.l < 2 for shell in atomic.shells) or not wfn.basisset().has_puream():
-        raise InputError("univalent_matrix_element needs spherical functions, and this basis is Cartesian. Set puream true.")
+        raise InputError(
+            "univalent_matrix_element needs spherical functions, and this basis is Cartesian. Set puream true."
+        )
     shells = [atoms.GaussianShell(shell.l, shell.exponents, shell.coefficients) for shell in atomic.shells]
     inverse = np.linalg.pinv(atomic.from_basis)
     blocks = atoms.fock_blocks(shells, inverse.T @ scf.dense(wfn.Fa()) @ inverse, atomic.overlap, 2 * wfn.nalpha())

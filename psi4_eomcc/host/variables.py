@@ -28,7 +28,10 @@ _STALE = re.compile(
 def clear(*stores: Any) -> None:
     """Remove stale variables from `core` or a wavefunction."""
     for store in stores:
-        for names, delete in ((store.scalar_variables(), store.del_scalar_variable), (store.array_variables(), store.del_array_variable)):
+        for names, delete in (
+            (store.scalar_variables(), store.del_scalar_variable),
+            (store.array_variables(), store.del_array_variable),
+        ):
             for name in list(names):
                 if _STALE.match(name):
                     delete(name)
@@ -72,12 +75,17 @@ def converged_values(result: Result, settings: Settings, irrep_labels: tuple[str
         values["EOMCC ROOT 0 S^2"] = result.s_squared
     for state in result.states:
         root, transition = f"EOMCC ROOT {state.number}", f"EOMCC ROOT 0 -> ROOT {state.number}"
-        values[f"{root} TOTAL ENERGY"], values[f"{transition} EXCITATION ENERGY"] = state.total_energy, state.excitation_energy
+        values[f"{root} TOTAL ENERGY"], values[f"{transition} EXCITATION ENERGY"] = (
+            state.total_energy,
+            state.excitation_energy,
+        )
         if state.s_squared is not None:
             values[f"{root} S^2"] = state.s_squared
         if state.dipole is not None:
             values |= dipole_values(root, state.dipole)
-        values |= {f"{transition} {name}": x for name, key in _STRENGTHS.items() if (x := getattr(state, key)) is not None}
+        values |= {
+            f"{transition} {name}": x for name, key in _STRENGTHS.items() if (x := getattr(state, key)) is not None
+        }
     if equals_builtin_eom(settings) and result.states:
         values |= (_new_root_names if versions.numbers_roots_by_energy() else _old_root_names)(result, irrep_labels)
     return values
@@ -120,7 +128,11 @@ def _new_root_names(result: Result, labels: tuple[str, ...]) -> Values:
     ground = {f"{each} ENERGY": result.variables[f"CCSD {each} ENERGY"] for each in ("TOTAL", "CORRELATION")}
     entries: list[tuple[str, dict[str, Any], dict[str, Any]]] = [(result.irrep, ground | {"DIPOLE": result.dipole}, {})]
     for state in result.states:
-        own = {"TOTAL ENERGY": state.total_energy, "CORRELATION ENERGY": state.excitation_energy, "DIPOLE": state.dipole}
+        own = {
+            "TOTAL ENERGY": state.total_energy,
+            "CORRELATION ENERGY": state.excitation_energy,
+            "DIPOLE": state.dipole,
+        }
         entries.append((state.irrep, own, {name: getattr(state, key) for name, key in _STRENGTHS.items()}))
     values: Values = {}
     seen, g = Counter[str](), result.irrep
@@ -132,5 +144,7 @@ def _new_root_names(result: Result, labels: tuple[str, ...]) -> Values:
         for prefix in ("CC", "CCSD"):
             for origin, name in zip(origins, state_names):
                 values |= {f"{prefix} {name.format(q)}".upper(): x for q, x in own.items() if x is not None}
-                values |= {f"{prefix} {origin} -> {name.format(q)}".upper(): x for q, x in transition.items() if x is not None}
+                values |= {
+                    f"{prefix} {origin} -> {name.format(q)}".upper(): x for q, x in transition.items() if x is not None
+                }
     return values

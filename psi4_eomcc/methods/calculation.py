@@ -143,7 +143,10 @@ class Calculation:
     def _components(self, name: str, t: Amplitudes, singles: float) -> dict[str, float]:
         """The energies of a method whose pair energy is that of `t`."""
         h = self._h.as_built()
-        pairs, opposite = ground.correlation_energy(h, t) - ground.singles_energy(h, t), ground.opposite_spin_energy(h, t)
+        pairs, opposite = (
+            ground.correlation_energy(h, t) - ground.singles_energy(h, t),
+            ground.opposite_spin_energy(h, t),
+        )
         return self._energies(name, singles + pairs) | {
             f"{name} SINGLES ENERGY": singles,
             f"{name} DOUBLES ENERGY": pairs,
@@ -160,7 +163,9 @@ class Calculation:
             t = Amplitudes(0.0 * first.singles, first.doubles)
             variables = self._components("MP2", t, ground.singles_energy(h, first))
             self._log(f"MP2 correlation energy {variables['MP2 CORRELATION ENERGY']:18.12f}\n")
-            occupied, virtual = (orbitals_over(h, system.atomic, role).sum(axis=0) for role in (Role.OCCUPIED, Role.VIRTUAL))
+            occupied, virtual = (
+                orbitals_over(h, system.atomic, role).sum(axis=0) for role in (Role.OCCUPIED, Role.VIRTUAL)
+            )
             self.partial = Result(
                 method=self._settings.name,
                 title=system.title,
@@ -236,7 +241,9 @@ class Calculation:
         variables |= self._energies("CCSD(T)", ccsd + parenthesis)
         if lam is not None:
             variables["A-(T) CORRECTION ENERGY"] = asymmetric
-            variables |= self._energies("A-CCSD(T)", ccsd + asymmetric) | self._energies("LAMBDA-CCSD(T)", ccsd + asymmetric)
+            variables |= self._energies("A-CCSD(T)", ccsd + asymmetric) | self._energies(
+                "LAMBDA-CCSD(T)", ccsd + asymmetric
+            )
         self._update(variables, total_energy=variables[f"{'' if lam is None else 'A-'}CCSD(T) TOTAL ENERGY"])
 
     def _problem(self, hbar: Hbar) -> Problem:
@@ -284,7 +291,9 @@ def _header(system: System, settings: Settings) -> str:
     lines.append(f"{'':18}" + "".join(f"{label:>6}" for label in (*reference.irrep_labels, "all")))
     rows = [("Frozen core", Role.CORE, 0)]
     for title, role in (("Occupied", Role.OCCUPIED), ("Virtual", Role.VIRTUAL)):
-        rows += [(title, role, 0)] if reference.kind == "rhf" else [(f"{title} alpha", role, 0), (f"{title} beta", role, 1)]
+        rows += (
+            [(title, role, 0)] if reference.kind == "rhf" else [(f"{title} alpha", role, 0), (f"{title} beta", role, 1)]
+        )
     for title, role, spin in (*rows, ("Frozen virtual", Role.DELETED, 0)):
         counts = reference.counts(role, spin)
         lines.append(f"{title:18}" + "".join(f"{count:6d}" for count in (*counts, np.sum(counts))))

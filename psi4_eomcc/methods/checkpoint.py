@@ -45,7 +45,9 @@ class Checkpoint:
             self._verify()
 
     def _refuse(self, fault: str) -> InputError:
-        return InputError(f"eomcc_checkpoint {self.path} {fault}. It was left as it is; name another file, or delete it.")
+        return InputError(
+            f"eomcc_checkpoint {self.path} {fault}. It was left as it is; name another file, or delete it."
+        )
 
     def _verify(self) -> None:
         assert self.path is not None
@@ -93,7 +95,9 @@ class Checkpoint:
                 os.fsync(file.fileno())
             os.replace(partial, self.path)
         except OSError as error:
-            raise InputError(f"Cannot write eomcc_checkpoint {self.path}: {error.strerror}. The last save is intact.") from error
+            raise InputError(
+                f"Cannot write eomcc_checkpoint {self.path}: {error.strerror}. The last save is intact."
+            ) from error
         finally:
             partial.unlink(missing_ok=True)
         self._names |= set(new)
@@ -119,7 +123,9 @@ class Checkpoint:
         ours = _identity(reference, integrals)
         for key, fault in _DIFFERENCES.items():
             same = ours[key].shape == saved[key].shape and (
-                np.allclose(ours[key], saved[key], rtol=0, atol=1e-9) if ours[key].dtype == float else np.all(ours[key] == saved[key])
+                np.allclose(ours[key], saved[key], rtol=0, atol=1e-9)
+                if ours[key].dtype == float
+                else np.all(ours[key] == saved[key])
             )
             if not same:
                 raise self._refuse(f"belongs to another Hamiltonian: {fault}")

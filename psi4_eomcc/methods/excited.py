@@ -54,7 +54,9 @@ class ExcitedStates:
         """Ask for more roots until the remembered state is among them."""
         assert self._tracker is not None
         h, settings, log = self._h, self._settings, self._log
-        manifold = next(m for group in manifold_groups(settings, h.spin_orbital) for m in group if m.label == trail.manifold)
+        manifold = next(
+            m for group in manifold_groups(settings, h.spin_orbital) for m in group if m.label == trail.manifold
+        )
         irreps = self._tracker.irreps_of(trail, manifold.holes, manifold.particles)
         likely = tuple(sector_of(h, manifold, irrep ^ h.reference.irrep) for irrep in irreps)
         same_group = trail.irrep_labels == h.reference.irrep_labels
@@ -86,7 +88,9 @@ class ExcitedStates:
         return requests
 
     def states(self, t: Amplitudes, ground_energy: float) -> list[State]:
-        described = parallel.each(lambda n: describe(self._problem, t, self.roots[n], n + 1, ground_energy), range(len(self.roots)))
+        described = parallel.each(
+            lambda n: describe(self._problem, t, self.roots[n], n + 1, ground_energy), range(len(self.roots))
+        )
         states = [state for _, state in sorted(described, key=lambda pair: pair[0])]
         warn_of_oddities(states, self._requests, self._found, self._settings.method.states or "", self._log)
         return states

@@ -42,7 +42,9 @@ class Tracker:
         values, vectors = np.linalg.eigh(atomic.overlap)
         root = (vectors * np.sqrt(np.abs(values))) @ vectors.T
         self._h = h
-        self._holes, self._particles = (np.vstack(root @ orbitals_over(h, atomic, r)) for r in (Role.OCCUPIED, Role.VIRTUAL))
+        self._holes, self._particles = (
+            np.vstack(root @ orbitals_over(h, atomic, r)) for r in (Role.OCCUPIED, Role.VIRTUAL)
+        )
 
     def _axes(self, holes: int, particles: int) -> list[np.ndarray]:
         return [self._holes] * holes + [self._particles] * particles
@@ -60,7 +62,9 @@ class Tracker:
                 doubles += c @ contract(f"{names},{names.replace(name, 'p')}->{name}p", r2, r2.dual).to_dense() @ c.T
             singles, doubles = _scaled(singles, root.singles_weight), _scaled(doubles, 1 - root.singles_weight)
             rank = sum(other.sector.manifold == manifold for other in roots[:number])
-            out.append(Trail(manifold.label, self._h.reference.irrep_labels, root.sector.irrep, number, rank, singles, doubles))
+            out.append(
+                Trail(manifold.label, self._h.reference.irrep_labels, root.sector.irrep, number, rank, singles, doubles)
+            )
         return out
 
     def irreps_of(self, trail: Trail, holes: int, particles: int) -> list[int]:

@@ -9,8 +9,8 @@ from ..equations.common import Amplitudes, Hbar, Model
 from ..equations.manifolds import formalism, ground_manifold
 from ..equations.operator import EomOperator
 from ..equations.space import AmplitudeSpace
-from ..solvers.diis import Convergence, find_root
 from ..hamiltonian import Hamiltonian
+from ..solvers.diis import Convergence, find_root
 from .checkpoint import Checkpoint, stamp
 from .log import Log
 
@@ -24,6 +24,10 @@ class GroundState:
         self._gaps = self.space.gaps(h.fock.oo, h.fock.vv)
         self._driving = self.space.pack(ground.driving_terms(h))
         self._safe_gaps = np.maximum(self._gaps, 0.1)  # a small or negative gap would throw the iteration off
+        # Large first-order amplitudes, as in a broken bond, call for a level shift and a slow start.
+        largest = np.abs(self._driving / self._safe_gaps).max(initial=0.0)
+        self._strongly_correlated = bool(largest > 0.25)
+        self._safe_gaps += self._strongly_correlated * min(largest - 0.1, 1.0)
 
     def first_order(self) -> np.ndarray:
         """The amplitudes of MP2."""
@@ -92,6 +96,8 @@ class GroundState:
             log(f"{iteration:5d} {value:22.12f} {norm:12.2e}")
 
         log(f" Iter {heading:>22} {'Residual':>12}")
-        x, iterations = find_root(economical_step, energy, start, convergence, f"the {name}", report)
+        x, iterations = find_root(
+            economical_step, energy, start, convergence, f"the {name}", report, self._strongly_correlated
+        )
         self._checkpoint.save(key, entry(x, True))
         return x, iterations

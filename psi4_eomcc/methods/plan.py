@@ -54,7 +54,9 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
     doubles, three_virtual = _bytes(o.dual, o.dual, v, v), _bytes(o, v, v.dual, v.dual)
     quarter = _bytes(basis, basis, filled.spaces[1].dual, basis.dual)
     ladder = 16.0 * pairs_of(reference.basis).elements
-    roots = sum(settings.roots_per_irrep or [settings.root_count]) * (1 + (settings.spin == "both")) * bool(method.states)
+    roots = (
+        sum(settings.roots_per_irrep or [settings.root_count]) * (1 + (settings.spin == "both")) * bool(method.states)
+    )
     largest = max(settings.roots_per_irrep or [settings.root_count]) * bool(method.states)
     vector = doubles if method.states in ("ee", "sf") else doubles / max(min(o.size, v.size), 1)
     roots, largest = (min(count, irreps * vector / 8) for count in (roots, largest))
@@ -77,12 +79,18 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
         )
 
     constants = 24 * doubles
-    vectors = max(10 * doubles, (8 * (largest + 3) + roots) * vector)
-    large_arrays = ladder + vectors + max(3 * quarter + three_virtual, (7 if method.states or method.triples else 4) * three_virtual)
+    vectors = max(20 * doubles, (8 * (largest + 3) + roots) * vector)
+    large_arrays = (
+        ladder
+        + vectors
+        + max(3 * quarter + three_virtual, (7 if method.states or method.triples else 4) * three_virtual)
+    )
     in_core = fixed + constants + max(per_vector, triples(settings.threads)) + large_arrays
     ample = 1.6 * in_core + 1.5 * ladder + settings.threads * (3 * per_vector + vectors) + 3 * irreps * doubles < memory
     spare = memory - fixed - constants - per_vector
-    batch = 1 + int(max(0, min(7, (spare - large_arrays if ample else spare / 4) / (per_vector + 1), 48 * MIB / (vector + 1))))
+    batch = 1 + int(
+        max(0, min(7, (spare - large_arrays if ample else spare / 4) / (per_vector + 1), 48 * MIB / (vector + 1)))
+    )
     threads = settings.threads if fixed + constants + triples(settings.threads) < memory else 1
     working = max(batch * per_vector + constants, triples(threads) + constants)
     if fixed + working < memory:
@@ -90,7 +98,9 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
     else:  # even tensors of the doubles' size must be able to go to scratch
         room, large = memory - least, 0.4 * doubles
     spill_ladder = ladder > room - min(large_arrays - ladder, 0.7 * room)
-    on_disk = needs.scratch + max(0, large_arrays + constants * (large < doubles) - room - ladder * (needs.can_rebuild and spill_ladder))
+    on_disk = needs.scratch + max(
+        0, large_arrays + constants * (large < doubles) - room - ladder * (needs.can_rebuild and spill_ladder)
+    )
     directory = settings.scratch or tempfile.gettempdir()
     try:
         free = shutil.disk_usage(directory).free

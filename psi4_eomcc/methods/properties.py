@@ -41,7 +41,9 @@ class Properties:
         gamma = density(self._h, self._t, manifold, bra, ket, overlap)
         return self._active @ gamma @ self._active.swapaxes(1, 2) + overlap * self._core
 
-    def of_states(self, states: list[State], roots: list[Root], lefts: list[Amplitudes]) -> tuple[list[State], np.ndarray]:
+    def of_states(
+        self, states: list[State], roots: list[Root], lefts: list[Amplitudes]
+    ) -> tuple[list[State], np.ndarray]:
         """The states with their properties, and the dipoles ⟨m|μ|n⟩ between all of them, the ground state first."""
         atomic, size = self._atomic, len(self._atomic.overlap)
         bras, kets = [Vector(0.0, left) for left in lefts], []
@@ -61,7 +63,9 @@ class Properties:
             for m, other in enumerate(roots):
                 allowed = other.sector.irrep ^ root.sector.irrep in self._dipole_irreps()
                 if m != n and allowed and other.sector.manifold == manifold and not states[m].imaginary_energy:
-                    dipoles[m + 1, n + 1] = _moment(atomic.dipole, self._density(manifold, bras[m], kets[n], 0.0).sum(axis=0))
+                    dipoles[m + 1, n + 1] = _moment(
+                        atomic.dipole, self._density(manifold, bras[m], kets[n], 0.0).sum(axis=0)
+                    )
             moments = np.zeros((2, size, size))
             if manifold == self._manifold:
                 moments[0] = self._density(manifold, self._bra, kets[n], 0.0).sum(axis=0)

@@ -164,7 +164,9 @@ class Result(_Frozen):
         """The singular vectors of the right-hand singles of a root."""
         r1, occupied, virtual = self.root(number).r1, self.occupied_orbitals, self.virtual_orbitals
         if r1.ndim != 2 or occupied is None or virtual is None or not np.any(np.abs(r1) > 1e-8):
-            raise InputError(f"Root {number} of {self.method} has no single excitations, so it has no transition orbitals.")
+            raise InputError(
+                f"Root {number} of {self.method} has no single excitations, so it has no transition orbitals."
+            )
         hole_beta, particle_beta = (np.char.endswith(x, "(b)") for x in (self.occupied_labels, self.virtual_labels))
         pairs = []
         for hole_spin, rows in (("alpha", ~hole_beta), ("beta", hole_beta)):

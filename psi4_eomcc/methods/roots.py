@@ -64,7 +64,9 @@ class RootFinder:
     def find(self, requests: list[Request]) -> dict[Sector, Roots]:
         """The converged roots that answer the requests. A degenerate level is never cut."""
         self._estimate(requests)
-        self._log(f"{'Sector':>14} {'Step':>7} {'Iter':>5} {'Products':>9} {'Roots':>6} {'Highest (Eh)':>16} {'Residual':>10}")
+        self._log(
+            f"{'Sector':>14} {'Step':>7} {'Iter':>5} {'Products':>9} {'Roots':>6} {'Highest (Eh)':>16} {'Residual':>10}"
+        )
         surveys, counts = self._survey(requests)
         tasks = {
             s: (self._singles[s], surveys[s], count, *self._observer(s, "right", 1, surveys[s].wanted))
@@ -75,8 +77,12 @@ class RootFinder:
         for sector, roots in self._run(sectors.polish, tasks):
             found[sector], start, count = roots, surveys.pop(sector), len(roots.values)
             if self._checkpoint.path is not None:  # with the guards, which vouch that no root is missing
-                values, residuals, vectors = (np.concatenate([new, old[count:]]) for new, old in zip(roots[:3], start[:3]))
-                self._checkpoint.save(f"{self._name} {sector.name}", _entry(Roots(values, residuals, vectors, start.wanted)))
+                values, residuals, vectors = (
+                    np.concatenate([new, old[count:]]) for new, old in zip(roots[:3], start[:3])
+                )
+                self._checkpoint.save(
+                    f"{self._name} {sector.name}", _entry(Roots(values, residuals, vectors, start.wanted))
+                )
             self._log(f"{sector.name:>14} converged: " + "  ".join(f"{value.real:.9f}" for value in roots.values), 0)
         return self._trim(requests, found)
 
@@ -111,7 +117,9 @@ class RootFinder:
                 last = _nth([surveys[s].values for s in request.sectors], request.count)
                 if last + SURVEY_ERROR > ceiling:
                     # Too few values at all means that the estimates were far too low.
-                    ceilings[request] = last + 2 * SURVEY_ERROR if last < math.inf else _raised(ceiling, request, surveys)
+                    ceilings[request] = (
+                        last + 2 * SURVEY_ERROR if last < math.inf else _raised(ceiling, request, surveys)
+                    )
                     continue
                 del ceilings[request]
                 for s in request.sectors:
@@ -148,7 +156,9 @@ class RootFinder:
                 tasks[sector] = self._singles[sector], roots, *self._observer(sector, "left", 1)
         for sector, vectors in self._run(sectors.left_vectors, tasks):
             found[sector] = vectors
-            self._checkpoint.save(f"{self._name} {sector.name} left", {"values": right[sector].values, "vectors": vectors})
+            self._checkpoint.save(
+                f"{self._name} {sector.name} left", {"values": right[sector].values, "vectors": vectors}
+            )
         return found
 
 

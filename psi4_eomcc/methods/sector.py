@@ -25,9 +25,11 @@ from ..solvers.diis import Convergence
 SURVEY = Convergence(residual=2e-3, energy=1.0, max_iterations=200)
 # Energies in Eh
 SINGLES_WINDOW = 0.15  # eigenvalues of H_SS this far above the last wanted one get a second-order estimate
-SINGLES_MARGIN = 0.025  # by how much more than any other an estimate may be too high
-DOUBLES_MARGIN = 0.1  # the same for the diagonal of H_DD
-DOUBLES_REACH = 0.08  # how far the singles may push down an eigenvalue of H_DD
+SINGLES_MARGIN = 0.02  # by how much more than any other an estimate may be too high, plus ...
+MARGIN_SHARE = 0.2  # ... this share of the second-order correction
+DOUBLES_MARGIN = 0.12  # the same for the diagonal of H_DD
+DOUBLES_REACH = 0.06  # the singles may push down an eigenvalue of H_DD by this and their margin
+RESONANCE = 0.2  # with doubles this close, second order is less to be trusted, and the margin is doubled
 NEIGHBOURHOOD = 0.02  # guards this close stay in the subspace for polishing
 
 
@@ -47,7 +49,9 @@ class Problem:
     convergence: Convergence
     limits: Limits = Limits()
     kept_operators: int = 16
-    dense_limit: int = 120  # sectors up to this size, or a little more if many roots are wanted, are diagonalised outright
+    dense_limit: int = (
+        120  # sectors up to this size, or a little more if many roots are wanted, are diagonalised outright
+    )
     _operators: dict[str, EomOperator] = field(default_factory=dict, init=False, repr=False)
 
     def operator(self, sector: Sector) -> EomOperator:
@@ -71,6 +75,7 @@ class Singles(NamedTuple):
 
     energies: np.ndarray
     vectors: np.ndarray  # rows
+    correction: float = 0.0  # how far the doubles have lowered them, on average
 
 
 class Roots(NamedTuple):
@@ -101,7 +106,9 @@ def _with_doubles(problem: Problem, operator: EomOperator, singles: Singles, row
     dtype = np.float32 if problem.limits.single_precision else np.float64
     energies, vectors = singles.energies[rows], singles.vectors[rows]
     for part in storage.slices(len(energies), problem.limits.batch):
-        yield _divided(parallel.by_rows(operator.ds, -vectors[part].astype(dtype)), operator.doubles_gaps, energies[part], 0.3)
+        yield _divided(
+            parallel.by_rows(operator.ds, -vectors[part].astype(dtype)), operator.doubles_gaps, energies[part], 0.3
+        )
 
 
 def second_order_singles(problem: Problem, sector: Sector, singles: Singles, ceiling: float) -> Singles:
@@ -111,11 +118,14 @@ def second_order_singles(problem: Problem, sector: Sector, singles: Singles, cei
     if not count:
         return singles
     lowered = Singles(singles.energies - 0.1, singles.vectors)  # 0.1 Eh is a typical correction
-    folded = np.vstack([parallel.by_rows(operator.sd, x) for x in _with_doubles(problem, operator, lowered, slice(count))])
+    folded = np.vstack(
+        [parallel.by_rows(operator.sd, x) for x in _with_doubles(problem, operator, lowered, slice(count))]
+    )
     correction = singles.vectors[:count] @ folded.T
     energies, rotation = np.linalg.eigh(np.diag(singles.energies[:count]) + 0.5 * (correction + correction.T))
-    rest = np.maximum(singles.energies[count:] + np.diag(correction).mean(), energies[-1])
-    return Singles(np.append(energies, rest), np.vstack([rotation.T @ singles.vectors[:count], singles.vectors[count:]]))
+    lowering = -float(np.diag(correction).mean())
+    energies = np.append(energies, np.maximum(singles.energies[count:] - lowering, energies[-1]))
+    return Singles(energies, np.vstack([rotation.T @ singles.vectors[:count], singles.vectors[count:]]), abs(lowering))
 
 
 def _divided(rows: np.ndarray, diagonal: np.ndarray, values: np.ndarray, floor: float) -> np.ndarray:
@@ -148,8 +158,11 @@ def _search(
     observe: Observer,
 ) -> None:
     """Converge loosely, taking in candidates (rising `estimates`) until the next is too high to matter."""
-    taken, error = 0, 0.0
     while True:
+        taken = solver.tracked
+        # Guards have not converged; the second-order estimate of their remaining descent is about 2‖r‖².
+        likely = np.sort(solver.values.real - 2 * solver.residuals**2)[:taken]
+        error = np.max(estimates[: len(likely)] - likely, initial=0.0)
         cutoff = wanted.cutoff(solver.values if taken else estimates)
         needed = max(int(np.sum(estimates < cutoff + error + margin)), min(1, len(estimates)))
         needed = min(needed, taken + max(wanted.count, taken) + 2)  # in steps, as the cutoff may yet fall
@@ -157,14 +170,10 @@ def _search(
             return
         solver.add(guesses(slice(taken, needed)), SURVEY.residual, needed - taken)
         solver.converge(wanted, SURVEY, what, observe)
-        taken = needed
-        # Guards have not converged; the second-order estimate of their remaining descent is about 2‖r‖².
-        likely = np.sort(solver.values.real - 2 * solver.residuals**2)[:taken]
-        error = max(0.0, float(np.max(estimates[: len(likely)] - likely)))
 
 
-def _low_doubles(problem: Problem, operator: EomOperator, wanted: Wanted, what: str) -> np.ndarray:
-    """Rough eigenvectors of H_DD alone, for the wanted eigenvalues."""
+def _low_doubles(problem: Problem, operator: EomOperator, wanted: Wanted, what: str) -> tuple[float, np.ndarray]:
+    """About the lowest eigenvalue of H_DD alone, and rough eigenvectors for the wanted ones."""
     diagonal, size = operator.doubles_diagonal, operator.space.doubles.size
     order = np.argsort(diagonal)
 
@@ -181,10 +190,12 @@ def _low_doubles(problem: Problem, operator: EomOperator, wanted: Wanted, what: 
 
     solver = Davidson(operator.dd, precondition, size, problem.limits)
     _search(solver, diagonal[order], guesses, wanted, DOUBLES_MARGIN, what, _unobserved)
-    return solver.vectors(wanted.among(solver.values))
+    return solver.values[0].real, solver.vectors(wanted.among(solver.values))
 
 
-def survey(problem: Problem, sector: Sector, singles: Singles, wanted: Wanted, observe: Observer = _unobserved) -> Roots:
+def survey(
+    problem: Problem, sector: Sector, singles: Singles, wanted: Wanted, observe: Observer = _unobserved
+) -> Roots:
     """All wanted roots, loosely converged, and the guards above them."""
     operator, what = problem.operator(sector), f"the search for {sector.name} states"
     space = operator.space
@@ -198,10 +209,13 @@ def survey(problem: Problem, sector: Sector, singles: Singles, wanted: Wanted, o
         return (np.concatenate(pair) for pair in zip(singles.vectors[rows], doubles))
 
     solver = Davidson(operator, _preconditioner(operator, singles), space.size, problem.limits)
-    _search(solver, singles.energies, guesses, wanted, SINGLES_MARGIN, what, observe)
+    margin = SINGLES_MARGIN + MARGIN_SHARE * singles.correction
+    _search(solver, singles.energies, guesses, wanted, margin, what, observe)
     if space.doubles.size:
-        reach = wanted.cutoff(solver.values) + DOUBLES_REACH
-        doubles = _low_doubles(problem, operator, Wanted(wanted.count, reach, DOUBLES_REACH), what)
+        cutoff, reach = wanted.cutoff(solver.values), DOUBLES_REACH + margin
+        lowest, doubles = _low_doubles(problem, operator, Wanted(wanted.count, cutoff + reach, reach), what)
+        if lowest < cutoff + RESONANCE:
+            _search(solver, singles.energies, guesses, wanted, 2 * margin, what, observe)
         if len(doubles):
             solver.add((np.pad(row, (space.singles.size, 0)) for row in doubles), SURVEY.residual, len(doubles))
             solver.converge(wanted, SURVEY, what, observe)

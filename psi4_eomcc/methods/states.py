@@ -30,7 +30,11 @@ def manifold_groups(settings: Settings, spin_orbital: bool) -> list[tuple[Manifo
         return [(manifolds.BETA_ADDED, manifolds.ALPHA_ADDED) if spin_orbital else (manifolds.ATTACHED_DOUBLET,)]
     if spin_orbital:
         return [(manifolds.SPIN_FLIPPED if kind == "sf" else manifolds.EXCITED,)]
-    return [(each,) for each in (manifolds.SINGLET, manifolds.TRIPLET) if (settings.spin or "singlet") in (each.label, "both")]
+    return [
+        (each,)
+        for each in (manifolds.SINGLET, manifolds.TRIPLET)
+        if (settings.spin or "singlet") in (each.label, "both")
+    ]
 
 
 def sector_of(h: Hamiltonian, manifold: Manifold, state_irrep: int) -> Sector:
@@ -43,7 +47,9 @@ def requests_of(settings: Settings, h: Hamiltonian) -> list[Request]:
     irreps, requests = range(len(h.reference.irrep_labels)), []
     for group in manifold_groups(settings, h.spin_orbital):
         if settings.roots_per_irrep is None:
-            requests.append(Request(tuple(sector_of(h, each, g) for each in group for g in irreps), settings.root_count))
+            requests.append(
+                Request(tuple(sector_of(h, each, g) for each in group for g in irreps), settings.root_count)
+            )
         else:
             counts = enumerate(settings.roots_per_irrep)
             requests += [Request(tuple(sector_of(h, each, g) for each in group), count) for g, count in counts if count]
@@ -59,7 +65,10 @@ def orbital_labels(h: Hamiltonian, role: Role) -> tuple[str, ...]:
     """Names such as 3a1, or 3a1(a) and 3a1(b) for spin orbitals; 3.1 where irreps have only numbers."""
     reference, suffixes = h.reference, ("(a)", "(b)") if h.spin_orbital else ("",)
     irreps = ["." * label.isdigit() + label.lower() for label in reference.irrep_labels]
-    return tuple(f"{reference.spins[s].number(k)}{irreps[reference.spins[s].irreps[k]]}{suffixes[s]}" for s, k in _active(h, role))
+    return tuple(
+        f"{reference.spins[s].number(k)}{irreps[reference.spins[s].irreps[k]]}{suffixes[s]}"
+        for s, k in _active(h, role)
+    )
 
 
 def core_mask(h: Hamiltonian, count: int, log: Log) -> np.ndarray | None:
@@ -73,7 +82,9 @@ def core_mask(h: Hamiltonian, count: int, log: Log) -> np.ndarray | None:
         energies = np.einsum("pk,pq,qk->k", orbitals.coefficients[:, filled], fock, orbitals.coefficients[:, filled])
         order = np.argsort(energies, kind="stable")
         if count < len(order) and energies[order[count]] - energies[order[count - 1]] < 1e-6:
-            raise InputError(f"eomcc_core_orbitals {count} cuts a degenerate set of orbitals in two. Take in the whole set.")
+            raise InputError(
+                f"eomcc_core_orbitals {count} cuts a degenerate set of orbitals in two. Take in the whole set."
+            )
         lowest.append(set(filled[order[:count]]))
     if frozen := sum(h.reference.counts(Role.CORE)):
         log.warn(f"{frozen} of the {count} eomcc_core_orbitals are frozen; the core hole is in the others.")
@@ -108,7 +119,7 @@ def analyse(problem: Problem, found: dict[Sector, Roots]) -> list[Root]:
             shares: dict[str, float] = {}
             for k in np.argpartition(-weights, min(8, len(weights) - 1))[:8]:
                 doubles = int(k >= space.singles.size)
-                indices = (space.doubles.indices[:, k - space.singles.size] if doubles else space.singles.indices[:, k])
+                indices = space.doubles.indices[:, k - space.singles.size] if doubles else space.singles.indices[:, k]
                 parts = np.split(indices, [manifold.holes + doubles])
                 label = " -> ".join(" ".join(each[p] for p in sorted(part)) for each, part in zip(names, parts)).strip()
                 shares[label] = shares.get(label, 0.0) + float(weights[k])
@@ -117,7 +128,9 @@ def analyse(problem: Problem, found: dict[Sector, Roots]) -> list[Root]:
             scale = float(np.sign(vector[np.argmax(weights)]) / np.sqrt(norm))
             singles_weight = float(space.split(weights)[0].sum())
             right = space.unpack(scale * vector)
-            out.append(Root(sector, row, roots.values[row], roots.residuals[row], right, scale, singles_weight, leading))
+            out.append(
+                Root(sector, row, roots.values[row], roots.residuals[row], right, scale, singles_weight, leading)
+            )
     out.sort(key=lambda root: root.value.real)
     levels = np.cumsum(np.diff([root.value.real for root in out], prepend=0.0) > 2e-8)
     order = sorted(range(len(out)), key=lambda n: (levels[n], out[n].sector.irrep ^ h.reference.irrep, n))
@@ -153,7 +166,9 @@ def describe(problem: Problem, t: Amplitudes, root: Root, number: int, ground_en
     )
 
 
-def warn_of_oddities(states: list[State], requests: list[Request], found: dict[Sector, Roots], kind: str, log: Log) -> None:
+def warn_of_oddities(
+    states: list[State], requests: list[Request], found: dict[Sector, Roots], kind: str, log: Log
+) -> None:
     for request in requests:
         count = sum(len(found[s].values) for s in request.sectors if s in found)
         where = f" of {request.sectors[0].name}" if len({s.irrep for s in request.sectors}) == 1 else ""
@@ -186,5 +201,7 @@ def target_of(settings: Settings, states: list[State], irrep_labels: tuple[str, 
     if number <= len(inside) and inside:
         return inside[number - 1]
     if settings.prop_root is not None or (settings.prop_sym is not None and not inside):
-        raise InputError(f"prop_sym and prop_root name root {number} of {irrep_labels[irrep]}, which has only {len(inside)}.")
+        raise InputError(
+            f"prop_sym and prop_root name root {number} of {irrep_labels[irrep]}, which has only {len(inside)}."
+        )
     return inside[-1] if inside else max(states, key=lambda state: (irrep_labels.index(state.irrep), state.number))

@@ -22,7 +22,9 @@ def triples_corrections(
     if (saved := checkpoint.load(name)) is not None:
         shares = saved["shares"]
     tasks = {n: (batch,) for n, batch in enumerate(batches) if np.isnan(shares[n, 0])}
-    log(f"{len(batches)} batches" + (f", {len(batches) - len(tasks)} from the checkpoint" * (len(tasks) < len(batches))))
+    log(
+        f"{len(batches)} batches" + (f", {len(batches) - len(tasks)} from the checkpoint" * (len(tasks) < len(batches)))
+    )
     total, done, shown, start = sum(len(batches[n].triples) for n in tasks), 0, 0, time.perf_counter()
     for n, share in workers.map(Triples.energies, triples, tasks):
         shares[n] = share

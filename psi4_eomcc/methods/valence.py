@@ -37,4 +37,6 @@ def valence_amplitudes(
         state = max(result.states, key=lambda each: abs(each.r1 @ v[:, place]))
         r2 = opt_einsum.contract("jab,jJ,aA,bB->JAB", state.r2, o, v, v)
         states.append(AttachedState(state.excitation_energy, state.r1 @ v, r2))
-    return SpatialAmplitudes(o.T @ result.t1 @ v, opt_einsum.contract("ijab,iI,jJ,aA,bB->IJAB", result.t2, o, o, v, v), states)
+    return SpatialAmplitudes(
+        o.T @ result.t1 @ v, opt_einsum.contract("ijab,iI,jJ,aA,bB->IJAB", result.t2, o, o, v, v), states
+    )

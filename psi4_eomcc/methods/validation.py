@@ -81,9 +81,13 @@ def _check_space(settings: Settings, kind: str) -> None:
     if settings.core_orbitals < 0:
         raise InputError(f"eomcc_core_orbitals is {settings.core_orbitals}; it cannot be negative.")
     if settings.core_orbitals and method.states == "ea":
-        raise InputError("eomcc_core_orbitals is for excitation and ionisation; attachment leaves no core hole. Set it to 0.")
+        raise InputError(
+            "eomcc_core_orbitals is for excitation and ionisation; attachment leaves no core hole. Set it to 0."
+        )
     if method.states == "sf" and kind == "rhf":
-        raise InputError("eom-sf-ccsd needs a high-spin reference. Set the multiplicity to 3, and reference uhf or rohf.")
+        raise InputError(
+            "eom-sf-ccsd needs a high-spin reference. Set the multiplicity to 3, and reference uhf or rohf."
+        )
 
 
 def check_reference(settings: Settings, reference: Reference) -> None:

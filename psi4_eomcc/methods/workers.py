@@ -20,7 +20,9 @@ class Workers:
 
     remote = False
 
-    def map(self, function: Callable[..., Value], shared: object, tasks: Mapping[Key, tuple]) -> Iterator[tuple[Key, Value]]:
+    def map(
+        self, function: Callable[..., Value], shared: object, tasks: Mapping[Key, tuple]
+    ) -> Iterator[tuple[Key, Value]]:
         """Yield (key, function(shared, *arguments)) as tasks finish."""
         keys = list(tasks)
         return ((keys[n], value) for n, value in parallel.each(lambda key: function(shared, *tasks[key]), keys))
@@ -50,10 +52,13 @@ class DaskWorkers(Workers):
         while left:
             if self._sent is None or self._sent[0] is not shared:
                 self.wait_for_one()
-                self._sent = shared, self._client.scatter([shared], broadcast=True, hash=False)[0]
-            futures = {self._client.submit(_call, function, self._sent[1], _Sealed(x), pure=False): k for k, x in left.items()}
+                with self._client.as_current():
+                    self._sent = shared, self._client.scatter([shared], broadcast=True, hash=False)[0]
+            futures = {
+                self._client.submit(_call, function, self._sent[1], _Sealed(x), pure=False): k for k, x in left.items()
+            }
             try:
-                for future in distributed.as_completed(list(futures)):
+                for future in distributed.as_completed(list(futures), loop=self._client.loop):
                     key = futures.pop(future)
                     yield key, future.result()
                     del left[key]
@@ -95,14 +100,18 @@ def open_workers(scheduler: str | None, log: Log) -> Iterator[Workers]:
     try:
         client = distributed.Client(scheduler, timeout=WAIT_FOR_SCHEDULER, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach the eomcc_scheduler at {scheduler}: {error}. Start it, or unset the option.") from error
+        raise InputError(
+            f"Cannot reach the eomcc_scheduler at {scheduler}: {error}. Start it, or unset the option."
+        ) from error
     with client:
         workers = DaskWorkers(client, log)
         workers.wait_for_one()
         try:
             versions = client.run(_version)
         except Exception as error:
-            raise InputError(f"The workers at {scheduler} cannot import psi4_eomcc ({error}). Install it there.") from error
+            raise InputError(
+                f"The workers at {scheduler} cannot import psi4_eomcc ({error}). Install it there."
+            ) from error
         if set(versions.values()) != {_version()}:
             raise InputError(f"The workers at {scheduler} need psi4_eomcc {_version()}, but have {versions}.")
         log(f"Dask scheduler {scheduler} with {len(versions)} worker(s)")

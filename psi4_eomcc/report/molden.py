@@ -12,10 +12,10 @@ from ..methods.result import TransitionOrbitals
 
 _CARTESIAN = [
     [""],
-    "x y z".split(),
-    "xx yy zz xy xz yz".split(),
-    "xxx yyy zzz xyy xxy xxz xzz yzz yyz xyz".split(),
-    "xxxx yyyy zzzz xxxy xxxz xyyy yyyz xzzz yzzz xxyy xxzz yyzz xxyz xyyz xyzz".split(),
+    ["x", "y", "z"],
+    ["xx", "yy", "zz", "xy", "xz", "yz"],
+    ["xxx", "yyy", "zzz", "xyy", "xxy", "xxz", "xzz", "yzz", "yyz", "xyz"],
+    ["xxxx", "yyyy", "zzzz", "xxxy", "xxxz", "xyyy", "yyyz", "xzzz", "yzzz", "xxyy", "xxzz", "yyzz", "xxyz", "xyyz", "xyzz"],
 ]
 
 
@@ -48,7 +48,9 @@ def write_transition_orbitals(
     places, factors = _to_molden(shells)
     lines = ["[Molden Format]", "[Atoms] (AU)"]
     for n, atom in enumerate(atoms, 1):
-        lines.append(f"{atom.symbol:2} {n:3d} {round(atom.charge):3d} " + " ".join(f"{x:18.10f}" for x in atom.position))
+        lines.append(
+            f"{atom.symbol:2} {n:3d} {round(atom.charge):3d} " + " ".join(f"{x:18.10f}" for x in atom.position)
+        )
     lines.append("[GTO]")
     for n in range(len(atoms)):
         lines.append(f"{n + 1:3d} 0")
@@ -62,6 +64,11 @@ def write_transition_orbitals(
     entries += [("particle", 1, k, pairs.particles, pairs.particle_spins) for k in reversed(range(count))]
     for name, sign, k, orbitals, spins in sorted(entries, key=lambda entry: entry[4][entry[2]]):
         weight = pairs.weights[k]
-        lines += [f" Sym= {name}{k + 1}", f" Ene= {sign * weight:.8f}", f" Spin= {spins[k].title()}", f" Occup= {weight:.8f}"]
+        lines += [
+            f" Sym= {name}{k + 1}",
+            f" Ene= {sign * weight:.8f}",
+            f" Spin= {spins[k].title()}",
+            f" Occup= {weight:.8f}",
+        ]
         lines += [f"{n:4d} {c:18.10f}" for n, c in enumerate(orbitals[places, k] * np.array(factors), 1)]
     Path(path).write_text("\n".join(lines) + "\n")

@@ -19,7 +19,9 @@ def sticks(result: Result, kind: str, gauge: str) -> tuple[np.ndarray, np.ndarra
     field = {"absorption": "oscillator_strength", "cd": "rotatory_strength"}[kind] + "_velocity" * (gauge == "velocity")
     pairs = [(EV * state.excitation_energy, getattr(state, field)) for state in result.states]
     if not (pairs := [pair for pair in pairs if pair[0] > 0 and pair[1] is not None]):
-        raise InputError("This result has no strengths. Compute it with properties(..., properties=['oscillator_strength']).")
+        raise InputError(
+            "This result has no strengths. Compute it with properties(..., properties=['oscillator_strength'])."
+        )
     energies, heights = np.array(pairs).T
     return energies, heights * (ROTATORY_CGS if kind == "cd" else 1.0)
 

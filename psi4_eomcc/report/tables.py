@@ -68,7 +68,9 @@ def _ground(result: Result) -> Table:
 def _sections(result: Result) -> dict[str, Table]:
     sections = {f"Ground state, {result.irrep} (atomic units)": _ground(result)}
     if result.states:
-        sections[f"States, with H_DD {result.doubles_block} (* marks the one whose energy is returned)"] = _states(result)
+        sections[f"States, with H_DD {result.doubles_block} (* marks the one whose energy is returned)"] = _states(
+            result
+        )
     if result.transition_dipoles is not None:
         exact = result.doubles_block == "full" and "mbpt2" not in result.method
         source = "first-order" if "mbpt2" in result.method else "the full"
@@ -80,8 +82,14 @@ def _sections(result: Result) -> dict[str, Table]:
 def aligned(table: Table) -> list[str]:
     """The lines of a table. Words are set to the left and numbers to the right."""
     widths = [max(map(len, column)) for column in zip(*table)]
-    words = [any(character.isalpha() for character in cell.rstrip("i").replace("e-", "").replace("e+", "")) for cell in table[-1]]
-    rows = ["  ".join(c.ljust(w) if left else c.rjust(w) for c, w, left in zip(row, widths, words)).rstrip() for row in table]
+    words = [
+        any(character.isalpha() for character in cell.rstrip("i").replace("e-", "").replace("e+", ""))
+        for cell in table[-1]
+    ]
+    rows = [
+        "  ".join(c.ljust(w) if left else c.rjust(w) for c, w, left in zip(row, widths, words)).rstrip()
+        for row in table
+    ]
     return [rows[0], "-" * max(map(len, rows)), *rows[1:]]
 
 
@@ -100,7 +108,9 @@ def html(result: Result) -> str:
     for title, (heading, *rows) in _sections(result).items():
         body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
         head = "".join(f"<th>{escape(cell)}</th>" for cell in heading)
-        parts.append(f"<table><caption>{escape(title)}</caption><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>")
+        parts.append(
+            f"<table><caption>{escape(title)}</caption><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+        )
     parts += [f"<p>Warning: {escape(text)}</p>" for text in result.warnings]
     # The classes keep a notebook's MathJax from reading dollar signs in a title as mathematics.
     return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"

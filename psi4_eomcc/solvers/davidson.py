@@ -171,7 +171,9 @@ class Davidson:
             moved = np.zeros(len(energies))
             moved[: min(count, len(last))] = np.abs(energies[: min(count, len(last))] - last[:count])
 
-            errors = storage.allocate((len(energies), self._size), np.float32 if self._limits.single_precision else float)
+            errors = storage.allocate(
+                (len(energies), self._size), np.float32 if self._limits.single_precision else float
+            )
             self.residuals, unconverged = np.empty(len(energies)), list[int]()
             for rows in storage.slices(len(energies), self._limits.batch):
                 block = self._combine(self._ritz[rows], self._images)
@@ -195,7 +197,9 @@ class Davidson:
             self._previous = self._ritz[active]
             rough = self._rough(self.residuals[active].max(), min(convergence.residual, convergence.energy))
             batches = storage.slices(len(active), self._limits.batch)
-            if not self._expand((x for n in batches for x in self._precondition(errors[n], energies[active[n]])), rough):
+            if not self._expand(
+                (x for n in batches for x in self._precondition(errors[n], energies[active[n]])), rough
+            ):
                 self._expand(errors[: len(active)], rough)  # the preconditioner led back into the subspace
             del errors
         left = ", ".join(f"root {k + 1} at {last[k]:.6f} Eh has residual {self.residuals[k]:.1e}" for k in active)

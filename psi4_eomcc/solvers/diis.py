@@ -20,7 +20,7 @@ class Convergence(NamedTuple):
 class Diis:
     """Extrapolates to the combination of recent iterates whose steps cancel best."""
 
-    def __init__(self, size: int, depth: int = 10) -> None:
+    def __init__(self, size: int, depth: int = 20) -> None:
         self._iterates, self._steps = storage.allocate((depth, size)), storage.allocate((depth, size))
         self._overlaps = np.zeros((depth, depth))
         self._count = 0
@@ -44,10 +44,12 @@ def find_root(
     convergence: Convergence,
     what: str,
     report: Callable[[int, float, float, np.ndarray], None] = lambda *_: None,
+    relax: bool = False,
 ) -> tuple[np.ndarray, int]:
     """Iterate x ← x + step_from(x) until the step vanishes; return x and the number of iterations.
 
-    `report` gets the iteration, the energy, the norm of the step, and the new x.
+    `report` gets the iteration, the energy, the norm of the step, and the new x. `relax` holds DIIS back until the steps
+    are small: far from the solution it can settle in a minimum of the residual that is no root.
     """
     diis, energy, norm = Diis(len(x)), energy_of(x), np.inf
     for iteration in range(1, convergence.max_iterations + 1):
@@ -55,8 +57,8 @@ def find_root(
         norm = float(np.linalg.norm(step))
         if not norm < 1e6:
             raise NotConverged(f"{what} (the amplitudes diverge; check the reference)", iteration)
-        if norm > 0:
-            x = diis(x + step, step)
+        relax = relax and norm > 0.03 and iteration < 20
+        x = x + step if relax or norm == 0 else diis(x + step, step)
         previous, energy = energy, energy_of(x)
         report(iteration, energy, norm, x)
         if norm < convergence.residual and abs(energy - previous) < convergence.energy:
