@@ -10,8 +10,8 @@ _MIB = 1 << 20
 
 
 @contextmanager
-def tuned(keep_freed: bool) -> Iterator[None]:
-    """Keep freed memory for the next temporary, which saves its page faults, or else give it back at once."""
+def tuned(slack: float) -> Iterator[None]:
+    """Keep up to `slack` bytes of freed memory for the next temporaries, which saves their page faults."""
     if platform.libc_ver()[0] != "glibc":
         yield
         return
@@ -22,7 +22,7 @@ def tuned(keep_freed: bool) -> Iterator[None]:
             libc.mallopt(parameter, value)
         libc.malloc_trim(0)
 
-    configure(*((32 * _MIB, 1024 * _MIB, 64 * _MIB) if keep_freed else (2 * _MIB, 8 * _MIB, _MIB // 8)))
+    configure(int(min(slack / 4, 32 * _MIB)), int(min(slack, 1024 * _MIB)), int(min(slack / 16, 64 * _MIB)))
     try:
         yield
     finally:

@@ -32,8 +32,8 @@ class Manifold:
     doubles_norm: float  # ‖R|0⟩‖² is proportional to r1·r1 + doubles_norm r2·contravariant(r2)
 
 
-_PAIRS = {(1, 0, 3, 2): 1}
-_ANTISYMMETRIC = {(1, 0, 2, 3): -1, (0, 1, 3, 2): -1, (1, 0, 3, 2): 1}
+_PAIRS: Symmetry = {(1, 0, 3, 2): 1}
+_ANTISYMMETRIC: Symmetry = {(1, 0, 2, 3): -1, (0, 1, 3, 2): -1, (1, 0, 3, 2): 1}
 _same = spin_orbital.contravariant
 
 # fmt: off

@@ -89,7 +89,7 @@ class Determinants:
             closed, single = (np.pad(np.array(x or [], dtype=int), (0, 8))[:8] for x in (docc, socc))
             if (filled := self.by_irrep((closed + single).tolist(), closed.tolist())) is None:
                 raise InputError(
-                    f"--docc {docc} and --socc {socc} do not fit the file's orbitals and its {dump.electrons} electrons."
+                    f"--docc {docc} and --socc {socc} do not fit the file's orbitals and {dump.electrons} electrons."
                 )
             return filled, "as given"
         if dump.occupation is not None and (filled := self.by_irrep(*dump.occupation)) is not None:

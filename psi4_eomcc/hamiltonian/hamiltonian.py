@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..tensor import Space, Tensor, contract
 from .kernels import quarter_transform
@@ -73,7 +73,8 @@ class Hamiltonian:
     def as_built(self) -> Hamiltonian:
         """A view without the rearranged copies of the integrals; those made for it are freed with it."""
         blocks = {each.name: getattr(self, each.name) for each in fields(self)}
-        return replace(self, **{name: block.once() for name, block in blocks.items() if isinstance(block, Tensor)})
+        views: dict[str, Any] = {name: block.once() for name, block in blocks.items() if isinstance(block, Tensor)}
+        return replace(self, **views)
 
     def mean_field(self, loop: float) -> MeanField:
         """The integrals that act on singles whose closed loop has the factor `loop`."""

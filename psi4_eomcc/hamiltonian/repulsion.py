@@ -79,7 +79,9 @@ class StoredRepulsion:
         self.pairs = pairs_of(basis)
         sizes = self.pairs.sizes
         self._starts = dict(zip(sizes, accumulate((size * size for size in sizes.values()), initial=0)))
-        self._data = {np.dtype(float): storage.allocate((2, self.pairs.elements), spill=spill)}
+        self._data: dict[np.dtype, np.ndarray] = {
+            np.dtype(float): storage.allocate((2, self.pairs.elements), spill=spill)
+        }
 
     def matrices(self, irrep: int, dtype: DTypeLike = float) -> np.ndarray:
         """V+ and V− of one irrep."""

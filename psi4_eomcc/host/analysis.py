@@ -23,7 +23,8 @@ def parse_properties(names: Iterable[str] | str, settings: Settings) -> tuple[Se
     known = _STRENGTHS | _OURS | set(core.OEProp.valid_methods) - {"TRANSITION_DIPOLE", "TRANSITION_QUADRUPOLE"}
     if unknown := [word for word in words if word not in known and not word.startswith("MULTIPOLE")]:
         raise InputError(
-            f"psi4_eomcc cannot give the properties {', '.join(unknown).lower()}. Choose from {', '.join(sorted(known)).lower()}."
+            f"psi4_eomcc cannot give the properties {', '.join(unknown).lower()}. "
+            f"Choose from {', '.join(sorted(known)).lower()}."
         )
     strengths = bool(_STRENGTHS.intersection(words))
     settings = replace(settings, ground_density=True, strengths=strengths, state_densities=bool(settings.method.states))

@@ -169,6 +169,7 @@ class CholeskyIntegrals:
 
 
 def source_class() -> Callable[[core.Wavefunction, Reference], Integrals]:
+    sources: dict[str, Callable[[core.Wavefunction, Reference], Integrals]]
     sources = {"CONV": ExactIntegrals, "DF": FittedIntegrals, "CD": CholeskyIntegrals}
     if (kind := core.get_global_option("CC_TYPE")) not in sources:
         raise InputError(f"cc_type {kind} is not available; choose conv, df or cd.")

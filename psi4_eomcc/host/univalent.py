@@ -36,7 +36,7 @@ def _check_atom(molecule: core.Molecule, kind: str, settings: Settings) -> None:
         raise InputError("univalent_matrix_element needs a spherical ion. Unset perturb_h.")
     if settings.block != "full" or settings.core_orbitals:
         raise InputError(
-            "univalent_matrix_element needs the complete EOM-EA-CCSD. Unset eomcc_doubles_block and eomcc_core_orbitals."
+            "univalent_matrix_element needs all of EOM-EA-CCSD. Unset eomcc_doubles_block and eomcc_core_orbitals."
         )
 
 

@@ -21,7 +21,8 @@ _STRENGTHS = {
 }
 # Whatever an earlier correlated call, ours or Psi4's, may have left behind.
 _STALE = re.compile(
-    r"EOMCC |(P-)?EOM-|CC |CCSD|DCSD|MP2 |A-CCSD|LAMBDA-CCSD|(A-)?\(A?T\) |\[T\] |CURRENT (DIPOLE|QUADRUPOLE|CORRELATION)"
+    r"EOMCC |(P-)?EOM-|CC |CCSD|DCSD|MP2 |A-CCSD|LAMBDA-CCSD|(A-)?\(A?T\) |\[T\] "
+    r"|CURRENT (DIPOLE|QUADRUPOLE|CORRELATION)"
 )
 
 

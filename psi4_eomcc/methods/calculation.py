@@ -105,7 +105,7 @@ class Calculation:
                 open_workers(settings.scheduler, log) as self._workers,
                 parallel.threads(settings.threads, self._plan.limits.single_precision),
                 storage.within(self._plan.budget),
-                allocator.tuned(self._plan.limits.single_precision),
+                allocator.tuned(settings.memory / 6),
             ):
                 with log.phase("Integrals"):
                     self._h = self._hamiltonian()

@@ -31,7 +31,7 @@ def stamp(*amplitudes: Amplitudes | None) -> str:
 
 
 class Checkpoint:
-    """Named groups of arrays in one zip file, which is replaced whole at each save. Without a path, it keeps nothing."""
+    """Named groups of arrays in one zip file, replaced whole at each save. Without a path, it keeps nothing."""
 
     def __init__(self, path: str | None, log: Log) -> None:
         self.path, self._log = None if path is None else Path(path).expanduser(), log

@@ -59,7 +59,7 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
     )
     largest = max(settings.roots_per_irrep or [settings.root_count]) * bool(method.states)
     vector = doubles if method.states in ("ee", "sf") else doubles / max(min(o.size, v.size), 1)
-    roots, largest = (min(count, irreps * vector / 8) for count in (roots, largest))
+    roots, largest = (min(count, int(irreps * vector / 8)) for count in (roots, largest))
 
     tile = int(min(max(memory / 64, MIB), 64 * MIB))
     index_cache = int(min(memory / 12, 30 * irreps * doubles + MIB))
@@ -86,10 +86,10 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
         + max(3 * quarter + three_virtual, (7 if method.states or method.triples else 4) * three_virtual)
     )
     in_core = fixed + constants + max(per_vector, triples(settings.threads)) + large_arrays
-    ample = 1.6 * in_core + 1.5 * ladder + settings.threads * (3 * per_vector + vectors) + 3 * irreps * doubles < memory
+    ample = 1.1 * in_core + 1.3 * ladder + settings.threads * (per_vector + vectors / 2) + 3 * irreps * doubles < memory
     spare = memory - fixed - constants - per_vector
     batch = 1 + int(
-        max(0, min(7, (spare - large_arrays if ample else spare / 4) / (per_vector + 1), 48 * MIB / (vector + 1)))
+        max(0, min(7, (spare - large_arrays if ample else spare / 2) / (per_vector + 1), 48 * MIB / (vector + 1)))
     )
     threads = settings.threads if fixed + constants + triples(settings.threads) < memory else 1
     working = max(batch * per_vector + constants, triples(threads) + constants)

@@ -88,7 +88,7 @@ class RootFinder:
 
     def _estimate(self, requests: list[Request]) -> None:
         first = dict(self._run(sectors.first_order_singles, {s: () for request in requests for s in request.sectors}))
-        tasks = {}
+        tasks: dict[Sector, tuple] = {}
         for request in requests:
             ceiling = _nth([first[s].energies for s in request.sectors], request.count)
             tasks |= {s: (first[s], ceiling) for s in request.sectors}

@@ -229,7 +229,7 @@ def polish(
     """Converge the lowest `count` roots of a survey, and the rest of the last one's level."""
     wanted = problem.wanted(count)
     found = wanted.among(start.values)
-    if np.all(start.residuals[:found] <= problem.convergence.residual) and not start.vectors.dtype == np.float32:
+    if np.all(start.residuals[:found] <= problem.convergence.residual) and start.vectors.dtype != np.float32:
         return Roots(start.values[:found], start.residuals[:found], start.vectors[:found], wanted)
     operator = problem.operator(sector)
     solver = Davidson(operator, _preconditioner(operator, singles), operator.space.size, problem.limits)

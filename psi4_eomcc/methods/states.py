@@ -93,7 +93,7 @@ def core_mask(h: Hamiltonian, count: int, log: Log) -> np.ndarray | None:
 
 @dataclass
 class Root:
-    """One root while it is worked on: its sector, its place there, and its amplitudes, normalised so that ‖R|0⟩‖ = 1."""
+    """One root while it is worked on: its sector, its place there, and its amplitudes, with ‖R|0⟩‖ = 1."""
 
     sector: Sector
     row: int

@@ -76,7 +76,7 @@ def _check_space(settings: Settings, kind: str) -> None:
     if settings.spin in ("triplet", "both") and (kind != "rhf" or method.states != "ee"):
         raise InputError(
             f"Triplets (eomcc_spin {settings.spin}, or rhf_triplets) need an RHF reference and an excitation method, "
-            f"not {kind.upper()} and {settings.name}. Unset the option; open shells give every spin, each with its <S^2>."
+            f"not {kind.upper()} and {settings.name}. Unset it; open shells give every spin, each with its <S^2>."
         )
     if settings.core_orbitals < 0:
         raise InputError(f"eomcc_core_orbitals is {settings.core_orbitals}; it cannot be negative.")

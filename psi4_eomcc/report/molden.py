@@ -10,13 +10,9 @@ from ..errors import InputError
 from ..hamiltonian import Atom, Shell
 from ..methods.result import TransitionOrbitals
 
-_CARTESIAN = [
-    [""],
-    ["x", "y", "z"],
-    ["xx", "yy", "zz", "xy", "xz", "yz"],
-    ["xxx", "yyy", "zzz", "xyy", "xxy", "xxz", "xzz", "yzz", "yyz", "xyz"],
-    ["xxxx", "yyyy", "zzzz", "xxxy", "xxxz", "xyyy", "yyyz", "xzzz", "yzzz", "xxyy", "xxzz", "yyzz", "xxyz", "xyyz", "xyzz"],
-]
+_ORDERS = ("1", "x y z", "xx yy zz xy xz yz", "xxx yyy zzz xyy xxy xxz xzz yzz yyz xyz",
+           "xxxx yyyy zzzz xxxy xxxz xyyy yyyz xzzz yzzz xxyy xxzz yyzz xxyz xyyz xyzz")  # fmt: skip
+_CARTESIAN = [order.split() for order in _ORDERS]
 
 
 def _odd_factorial(n: int) -> int:
@@ -25,7 +21,7 @@ def _odd_factorial(n: int) -> int:
 
 def _to_molden(shells: tuple[Shell, ...]) -> tuple[list[int], list[float]]:
     """For each of Molden's functions, the place of ours, and the factor that normalises it."""
-    places, factors = [], []
+    places, factors = list[int](), list[float]()
     for shell in shells:
         start = len(places)
         if shell.l >= len(_CARTESIAN):

@@ -48,8 +48,8 @@ def find_root(
 ) -> tuple[np.ndarray, int]:
     """Iterate x ← x + step_from(x) until the step vanishes; return x and the number of iterations.
 
-    `report` gets the iteration, the energy, the norm of the step, and the new x. `relax` holds DIIS back until the steps
-    are small: far from the solution it can settle in a minimum of the residual that is no root.
+    `report` gets the iteration, the energy, the norm of the step, and the new x. `relax` holds DIIS back until the
+    steps are small: far from the solution it can settle in a minimum of the residual that is no root.
     """
     diis, energy, norm = Diis(len(x)), energy_of(x), np.inf
     for iteration in range(1, convergence.max_iterations + 1):

@@ -119,7 +119,7 @@ def _multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
         return
     constant, batch = (right, left) if left.ndim == 3 else (left, right)
     if len(out) == 1:
-        storage.matmul(*((batch[0], constant) if batch is left else (constant, batch[0])), out[0])
+        storage.matmul(left[0] if batch is left else left, right[0] if batch is right else right, out[0])
     elif left.shape[-1] == 1:
         np.multiply(left, right, out=out)
     elif constant.size > 2 * batch[0].size or storage.is_spilled(constant):  # read it once for the whole batch

@@ -47,7 +47,7 @@ class Packing:
             parts.append(scipy.sparse.csr_matrix((values.ravel(), columns.ravel(), starts), (len(leader), layout.size)))
             leaders.append(leader)
         basis = parts[0] if len(parts) == 1 else scipy.sparse.vstack(parts, format="csr")
-        self._bases = {np.dtype(float): basis}
+        self._bases: dict[np.dtype, scipy.sparse.csr_matrix] = {np.dtype(float): basis}
         self.size = basis.shape[0]
         self.indices = indices[:, np.concatenate(leaders)]  # of the leading element of each coordinate
 
