@@ -57,7 +57,8 @@ def test_everything_in_scratch_gives_the_same_answer(psi4, monkeypatch, geometry
     monkeypatch.setattr(calculation, "make_plan", no_room)
     assert both() == pytest.approx(expected, abs=2e-8)
     assert min(budget.spilled for budget in budgets) > 20_000
-    assert all(name.startswith("psi.") and not name.endswith(".33") for name in os.listdir("scratch"))
+    psi4.core.clean()  # the SCF's own files; it keeps its orbitals in unit 180
+    assert [name for name in os.listdir("scratch") if ".180" not in name] == []
 
 
 def test_threads_and_mixed_precision_give_the_same_answer(psi4, monkeypatch):

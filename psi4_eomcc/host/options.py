@@ -1,6 +1,7 @@
 """Our options among Psi4's, and all options that matter read into `Settings`."""
 
 import functools
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -56,6 +57,9 @@ def survive_clean_options() -> None:
         original()
         declare()
 
+    # An input file has bound the bare name before it imports us.
+    if getattr(main := sys.modules.get("__main__"), "clean_options", None) is core.clean_options:
+        vars(main)["clean_options"] = clean_options
     core.clean_options = clean_options
 
 

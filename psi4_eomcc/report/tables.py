@@ -31,7 +31,7 @@ def _states(result: Result) -> Table:
         "nm": wavelength,
         "Total (Eh)": lambda s: _number(s.total_energy, 8),
         "Singles": lambda s: f"{s.singles_weight:.1%}",
-        "Leading excitations": lambda s: ", ".join(f"{each.label} {each.weight:.0%}" for each in s.leading),
+        "Leading excitations": lambda s: ", ".join(f"{each.label} ({each.weight:.0%})" for each in s.leading),
     }
     if result.reference == "rhf":
         del columns["<S^2>"]
