@@ -1,0 +1,73 @@
+"""The molecules that are timed. The structures are idealised, and in ångström."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+
+class Case(NamedTuple):
+    geometry: str
+    options: dict[str, Any]
+    roots_per_irrep: list[int]
+
+
+def _mirrored(atoms: Iterable[tuple[str, float, float]]) -> str:
+    """A planar D2h molecule from the atoms of one quadrant."""
+    images = {(name, i * x + 0.0, j * y + 0.0) for name, x, y in atoms for i in (1, -1) for j in (1, -1)}
+    return "\n".join(f"{name} {x:.8f} {y:.8f} 0" for name, x, y in sorted(images))
+
+
+def _frozen_core(basis: str, **options: Any) -> dict[str, Any]:
+    return {"basis": basis, "freeze_core": True, **options}
+
+
+_COS = math.cos(math.pi / 6)
+BENZENE = _mirrored((name, x * r, y * r) for name, r in (("C", 1.3925), ("H", 2.473)) for x, y in ((0, 1), (_COS, 0.5)))
+NAPHTHALENE = _mirrored(
+    [("C", 0, 0.7), ("C", 1.4 * _COS, 1.4), ("C", 2.8 * _COS, 0.7), ("H", 1.4 * _COS, 2.48), ("H", 3.88 * _COS, 1.24)]
+)
+WATER = "O\nH 1 0.96\nH 1 0.96 2 104.5"
+FORMALDEHYDE = "C\nO 1 1.208\nH 1 1.10 2 121.8\nH 1 1.10 2 121.8 3 180"
+METHYLOXIRANE = """
+C  0.152 -0.036  0.486
+C -1.039  0.615 -0.062
+C  1.508  0.098 -0.148
+O -0.828 -0.788 -0.241
+H  0.154 -0.249  1.556
+H -1.864  0.881  0.597
+H -0.950  1.224 -0.961
+H  2.076 -0.833 -0.047
+H  2.081  0.900  0.332
+H  1.413  0.327 -1.214
+"""
+ALLYL = """
+0 2
+C 0  0      0.447
+C 0  1.222 -0.197
+C 0 -1.222 -0.197
+H 0  0      1.529
+H 0  2.149  0.355
+H 0 -2.149  0.355
+H 0  1.276 -1.277
+H 0 -1.276 -1.277
+"""
+
+CASES = {
+    "benzene": Case(BENZENE, _frozen_core("cc-pvdz"), [1] * 8),
+    "formaldehyde": Case(FORMALDEHYDE, _frozen_core("aug-cc-pvtz"), [2] * 4),
+    "methyloxirane": Case(METHYLOXIRANE, _frozen_core("cc-pvdz"), [4]),
+    "allyl": Case(ALLYL, _frozen_core("cc-pvdz", reference="uhf"), [1] * 4),
+    "water": Case(WATER, {"basis": "cc-pvdz"}, [1] * 4),
+    "naphthalene": Case(NAPHTHALENE, _frozen_core("aug-cc-pvdz"), [0, 0, 0, 0, 0, 0, 2, 2]),
+}
+MAIN = ["benzene", "formaldehyde", "methyloxirane", "allyl"]
+
+
+def alkane(carbons: int) -> str:
+    """An all-trans chain, without symmetry so that every member of the series is treated alike."""
+    lines = []
+    for n in range(carbons):
+        x, side = 1.26 * n, (-1) ** n
+        lines += [f"C {x} {0.435 * side} 0", *(f"H {x} {1.07 * side} {z}" for z in (0.885, -0.885))]
+    lines += ["H -0.895 -0.185 0", f"H {1.26 * (carbons - 1) + 0.895} {0.185 * (-1) ** carbons} 0"]
+    return "\n".join([*lines, "symmetry c1"])
