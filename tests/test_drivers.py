@@ -127,3 +127,52 @@ def test_options_in_a_block_and_after_a_bare_clean(psi4):
     assert len(psi4_eomcc.results(psi4.energy(EOM, return_wfn=True)[1]).states) == 1
     psi4.core.clean_options.__wrapped__()
     assert len(run(psi4, EOM, WATER, **SMALL).states) == 3
+
+
+@pytest.mark.parametrize("method", ["py-ccsd", EOM])
+def test_qcschema_properties_are_those_of_the_returned_state(psi4, method):
+    job = {
+        "schema_name": "qcschema_input",
+        "schema_version": 1,
+        "molecule": {"symbols": ["He", "H"], "geometry": [0, 0, 0, 0, 0, 1.5], "molecular_charge": 1},
+        "driver": "properties",
+        "model": {"method": method, "basis": "6-31g", "properties": ["dipole", "quadrupole"]},
+        "keywords": {},
+    }
+    job["molecule"] |= {"fix_com": True, "fix_orientation": True}
+    geometry = "1 1\nHe 0 0 0\nH 0 0 1.5\nunits bohr\nno_com\nno_reorient"
+    result = run(psi4, method, geometry, ["dipole"], basis="6-31g")
+    state = result.root(1) if result.states else result
+    zz = psi4.core.MintsHelper(psi4.core.BasisSet.build(psi4.core.get_active_molecule())).ao_quadrupole()[5].np
+    debye, angstrom = psi4.constants.dipmom_au2debye, psi4.constants.bohr2angstroms
+    answer = psi4.json_wrapper.run_json(job)["return_result"]
+    assert answer["dipole"] == pytest.approx(debye * state.dipole, abs=1e-5)
+    assert answer["quadrupole"][5] == pytest.approx(debye * angstrom * (np.vdot(zz, state.density) + 1.5**2), abs=1e-5)
+
+
+def test_newer_releases_store_six_components_of_a_quadrupole(psi4, monkeypatch):
+    run(psi4, "dcsd", WATER, ["quadrupole"], **SMALL)
+    whole = np.array(psi4.variable("DCSD QUADRUPOLE"))
+    monkeypatch.setattr(psi4, "__version__", "1.9.1")
+    run(psi4, "dcsd", WATER, ["quadrupole"])
+    assert np.array(psi4.variable("DCSD QUADRUPOLE"))[0] == pytest.approx(whole[np.triu_indices(3)], abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("driver", "method", "keywords", "files"),
+    [
+        ("energy", "dcsd/cc-pvdz", {}, 1),
+        ("energy", "dcsd/cc-pv[dt]z", {}, 2),
+        ("energy", "dcsd/cc-pvdz", {"bsse_type": "cp"}, None),
+        ("gradient", "dcsd/cc-pvdz", {}, 3),
+    ],
+)
+def test_checkpoint_under_a_driver_gives_each_hamiltonian_a_file(psi4, tmp_path, driver, method, keywords, files):
+    values = []
+    for _ in range(2):
+        prepare(psi4, "He\n--\nHe 1 2.0", eomcc_checkpoint="job.zip")
+        values.append(np.array(getattr(psi4, driver)(method, **keywords)))
+        written = len(list(tmp_path.glob("job*.zip")))
+        assert written == files if files else written > 2
+        assert (tmp_path / "job.zip").exists() == (files == 1)
+    assert values[1] == pytest.approx(values[0], abs=1e-9) and output(psi4).count("Resuming from") >= written

@@ -1,5 +1,6 @@
 """The command line on FCIDUMP files, as programs write them and as people save them."""
 
+import itertools
 import json
 import re
 
@@ -99,11 +100,12 @@ def test_every_way_to_write_the_file(tmp_path, capsys, name):
         (TEXT.replace("&END\n", "&END\n 0.7 1 1 1 2\n"), "not Hermitian"),
         (TEXT.replace("&END\n", "&END\n (0.7,0.1) 1 1 1 1\n"), "line 5: complex"),
         (TEXT.replace("2,2,3,4", "2,3,3,4"), r"line \d+: ORBSYM forbids"),
+        (TEXT.replace("&END\n", "&END\n 0.7 7 1 0 0\n"), "line 5: ORBSYM forbids this one-electron"),
         (TEXT.replace("2,2,3,4", "2,2"), "line 2: ORBSYM has 5 entries"),
         (TEXT.replace("NORB=7", "NORB=700000"), "line 1: NORB is 700000.*memory"),
         (TEXT.replace("NELEC=6", "NELEC=5"), "line 1: NELEC 5"),
     ],
-    ids=range(14),
+    ids=itertools.count(),
 )
 def test_bad_file_gets_the_line_and_the_cause(tmp_path, capsys, content, message):
     status, error = command(tmp_path, capsys, content)

@@ -216,8 +216,12 @@ def _integrals(
         missing = "the core energy (indices 0 0 0 0)" if np.any(rank == 2) else "the one-electron integrals"
         raise body.error(len(values) - 1, f"the file ends without {missing}. Is it truncated?")
     forbidden = (np.bitwise_xor.reduce(np.append(0, irreps)[indices], axis=1) != 0) & (rank > 1)
+    clashes = forbidden & (np.abs(values) > TOLERANCE)
+    body.refuse(clashes & (rank == 4), "ORBSYM forbids this integral. Correct ORBSYM, or set it all to 1.")
     body.refuse(
-        forbidden & (np.abs(values) > TOLERANCE), "ORBSYM forbids this integral. Correct ORBSYM, or set it all to 1."
+        clashes,
+        "ORBSYM forbids this one-electron integral, but fits the others, so the file is faulty. Psi4 1.3 writes such "
+        "files with a frozen core: dump all orbitals, and use --frozen-core.",
     )
 
     rows = np.flatnonzero((rank > 1) & ~forbidden)

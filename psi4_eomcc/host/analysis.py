@@ -1,5 +1,7 @@
 """One-electron properties in Psi4's terms: what `properties()` may ask for, and the analyses of our density."""
 
+import os
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -11,7 +13,6 @@ from ..hamiltonian import AtomicOrbitals
 from ..methods.result import Result
 from ..methods.settings import Settings
 from .scf import origin_of
-from .variables import Values
 
 _STRENGTHS = {"OSCILLATOR_STRENGTH", "ROTATIONAL_STRENGTH"}
 _OURS = {"DIPOLE", "QUADRUPOLE"}
@@ -21,11 +22,13 @@ def parse_properties(names: Iterable[str] | str, settings: Settings) -> tuple[Se
     """The settings that give these properties, and those among them that are analyses for `oeprop`."""
     words = [name.upper() for name in ([names] if isinstance(names, str) else names)]
     known = _STRENGTHS | _OURS | set(core.OEProp.valid_methods) - {"TRANSITION_DIPOLE", "TRANSITION_QUADRUPOLE"}
-    if unknown := [word for word in words if word not in known and not word.startswith("MULTIPOLE")]:
+    if unknown := [word for word in words if word not in known and not re.fullmatch(r"MULTIPOLE\(\d+\)", word)]:
         raise InputError(
             f"psi4_eomcc cannot give the properties {', '.join(unknown).lower()}. "
             f"Choose from {', '.join(sorted(known)).lower()}."
         )
+    if any(word.startswith("GRID_") for word in words) and not os.path.isfile("grid.dat"):
+        raise InputError("grid_esp and grid_field read their points from grid.dat, and there is no such file here.")
     strengths = bool(_STRENGTHS.intersection(words))
     settings = replace(settings, ground_density=True, strengths=strengths, state_densities=bool(settings.method.states))
     return settings, [word for word in words if word not in _STRENGTHS | _OURS]
@@ -43,20 +46,19 @@ def store_density(wfn: core.Wavefunction, result: Result, atomic: AtomicOrbitals
             start += size
 
 
-def quadrupole_values(wfn: core.Wavefunction, result: Result, atomic: AtomicOrbitals, name: str) -> Values:
+def second_moments(wfn: core.Wavefunction, density: np.ndarray, atomic: AtomicOrbitals) -> np.ndarray:
     """Second moments of the charge about `properties_origin`, trace included, as Psi4 defines them."""
-    assert result.density is not None
     moments = np.zeros((3, 3))
     moments[np.triu_indices(3)] = [
-        np.vdot(np.asarray(x), result.density) for x in core.MintsHelper(wfn.basisset()).ao_quadrupole()
+        np.vdot(np.asarray(x), density) for x in core.MintsHelper(wfn.basisset()).ao_quadrupole()
     ]
     moments += np.triu(moments, 1).T
-    origin, electrons = origin_of(wfn.molecule()), np.vdot(atomic.overlap, result.density)
-    first = np.einsum("xpq,pq->x", atomic.dipole, result.density)  # already about the origin
+    origin, electrons = origin_of(wfn.molecule()), np.vdot(atomic.overlap, density)
+    first = np.einsum("xpq,pq->x", atomic.dipole, density)  # already about the origin
     moments += electrons * np.outer(origin, origin) - np.outer(first, origin) - np.outer(origin, first)
     for atom in atomic.atoms:
         moments += atom.charge * np.outer(atom.position - origin, atom.position - origin)
-    return {f"{name} QUADRUPOLE": moments}
+    return moments
 
 
 def run_oeprop(wfn: core.Wavefunction, analyses: list[str], title: str) -> None:

@@ -1,11 +1,13 @@
-"""Carry the target state from one call to the next.
+"""What the calls of one driver share, which is the target state, and what they must not: a checkpoint file.
 
 Psi4's drivers call a method once per geometry, and tell it nothing of the whole; the newer ones drop keyword
 arguments too. All of them run in this process, though, so the call stack shows whether one is at work.
 """
 
+import hashlib
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 from types import FrameType
 
 import numpy as np
@@ -16,16 +18,33 @@ from ..methods.following import Trail
 from ..methods.settings import Settings
 
 _DRIVERS = ("optimize", "optimize_geometric", "gradient", "hessian", "frequency")
+_COMPOSITE_DRIVERS = {"psi4.driver.driver_cbs", "psi4.driver.driver_nbody"}
 LARGEST_STEP = 1.5  # bohr; a geometry farther from the last is not the next point of a scan
 
 
-def _outermost_driver() -> FrameType | None:
-    found, frame = None, sys._getframe().f_back
+def _callers_in_psi4() -> list[FrameType]:
+    """From the outermost."""
+    frames, frame = [], sys._getframe().f_back
     while frame is not None:
-        if frame.f_code.co_name in _DRIVERS and frame.f_globals.get("__name__", "").startswith("psi4.driver"):
-            found = frame
+        if frame.f_globals.get("__name__", "").startswith("psi4.driver"):
+            frames.append(frame)
         frame = frame.f_back
-    return found
+    return frames[::-1]
+
+
+def _outermost_driver() -> FrameType | None:
+    return next((frame for frame in _callers_in_psi4() if frame.f_code.co_name in _DRIVERS), None)
+
+
+def checkpoint_for(path: str | None, reference: Reference, atomic: AtomicOrbitals) -> str | None:
+    """The user's file, or inside a driver that meets several Hamiltonians, a file beside it for this one."""
+    # Psi4 1.3 also passes a single name/basis through a function of driver_cbs.
+    modules = {f.f_globals["__name__"] for f in _callers_in_psi4() if f.f_code.co_name != "_cbs_gufunc"}
+    if path is None or (_outermost_driver() is None and not modules & _COMPOSITE_DRIVERS):
+        return path
+    identity = repr((atomic.atoms, atomic.shells, reference.kind, reference.unpaired))
+    file = Path(path)
+    return str(file.parent / f"{file.stem}.{hashlib.sha256(identity.encode()).hexdigest()[:10]}{file.suffix}")
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from ..methods.calculation import Integrals
 from ..methods.log import Log
 from ..methods.plan import IntegralNeeds
 from . import iwl
-from .scf import dense, symmetry_adapter
+from .scf import dense, energy_of, not_hartree_fock, symmetry_adapter
 
 Build = Callable[[Repulsion], Hamiltonian]
 SAME_ENERGY = 1e-7  # Eh; within this the SCF counts as exact and converged
@@ -56,7 +56,7 @@ class ExactIntegrals:
         self.needs = IntegralNeeds(scratch=8.0 * pairs_of(reference.basis).elements)
 
     def hamiltonian(self, build: Build, sort_window: int | None, log: Log) -> Hamiltonian:
-        wfn, basis = self._wfn, self._reference.basis
+        wfn, basis, energy = self._wfn, self._reference.basis, energy_of(self._wfn)
         try:
             with iwl.written_integrals(wfn.basisset()) as stream:
                 repulsion = StoredRepulsion.from_stream(basis, stream, sort_window)
@@ -69,21 +69,18 @@ class ExactIntegrals:
                 StoredRepulsion.from_stream(basis, _slow_stream(wfn, self._reference, str(error), log), sort_window)
             )
             if not self._fits(h):
-                raise InputError(
-                    f"The reference has the energy {wfn.energy():.6f}, but its determinant has {h.energy:.6f}. "
-                    "It is not a Hartree-Fock wavefunction of this Hamiltonian; pass one that is, or no ref_wfn."
-                ) from None
-        if abs(h.energy - wfn.energy()) > SAME_ENERGY or _brillouin_error(h) > 1e-4:
+                raise not_hartree_fock(energy, h.energy) from None
+        if abs(h.energy - energy) > SAME_ENERGY or _brillouin_error(h) > 1e-4:
             log.warn(
                 f"The SCF was fitted or not converged. Its orbitals are used with the exact Fock matrix, and with "
-                f"their exact reference energy, which is {h.energy - wfn.energy():+.1e} Eh from the SCF's."
+                f"their exact reference energy, which is {h.energy - energy:+.1e} Eh from the SCF's."
             )
         return h
 
     def _fits(self, h: Hamiltonian) -> bool:
         """Whether the energy is near the SCF's, and where it is the SCF's, the Fock matrix too."""
         assert h.reference.fock is not None
-        distance = abs(h.energy - self._wfn.energy())
+        distance = abs(h.energy - energy_of(self._wfn))
         if distance > 1e-9 or h.reference.kind != "rhf":  # open shells may resume from an equivalent determinant
             return distance < PLAUSIBLE_ENERGY
         return bool(np.abs(h.reference.fock[0] - dense(self._wfn.Fa())).max() < 1e-2)

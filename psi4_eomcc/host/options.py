@@ -3,7 +3,7 @@
 import functools
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from psi4 import core
@@ -88,15 +88,15 @@ def _ours(name: str) -> str | None:
     return (value.strip() if name in _KEEP_CASE else value.strip().lower()) or None if is_set else None
 
 
+def _as_whole(value: Any, what: str) -> int:
+    with suppress(TypeError, ValueError):
+        if float(value).is_integer():
+            return int(float(value))
+    raise InputError(f"{what} is {value!r}, but must be a whole number.")
+
+
 def _whole_number(name: str) -> int | None:
-    if (text := _ours(name)) is None:
-        return None
-    try:
-        if float(text).is_integer():
-            return int(float(text))
-    except ValueError:
-        pass
-    raise InputError(f"{name.lower()} is {text!r}, but must be a whole number.")
+    return None if (text := _ours(name)) is None else _as_whole(text, name.lower())
 
 
 def _if_set(module: str, name: str) -> Any:
@@ -143,17 +143,25 @@ def refuse_unsupported(settings: Settings, kind: str) -> None:
         )
 
 
+def refuse_keywords(kwargs: Mapping[str, Any]) -> None:
+    for key in kwargs:
+        if key.startswith("eomcc_") or key == "roots_per_irrep":
+            raise InputError(f"{key} is an option, and not a keyword argument. Use `set {key} ...` or set_options.")
+
+
 def _read(name: str) -> Settings:
+    per_irrep = _if_set("CCEOM", "ROOTS_PER_IRREP") or ()
     return Settings(
         name=name,
         roots=_whole_number("EOMCC_ROOTS"),
-        roots_per_irrep=tuple(map(int, _if_set("CCEOM", "ROOTS_PER_IRREP") or ())) or None,
+        roots_per_irrep=tuple(_as_whole(count, "An entry of roots_per_irrep") for count in per_irrep) or None,
         spin=_spin(name),
         target=_whole_number("EOMCC_TARGET"),
         prop_sym=_if_set("CCEOM", "PROP_SYM"),
         prop_root=_if_set("CCEOM", "PROP_ROOT"),
         doubles_block=_ours("EOMCC_DOUBLES_BLOCK"),
         core_orbitals=_whole_number("EOMCC_CORE_ORBITALS") or 0,
+        semicanonical=bool(_if_set("CCTRANSORT", "SEMICANONICAL")),
         amplitude_convergence=_convergence("CCENERGY", "CCENERGY"),
         lambda_convergence=_convergence("CCLAMBDA", "CCENERGY"),
         eom_convergence=_convergence("CCEOM", "CCEOM"),

@@ -13,6 +13,20 @@ from ..tensor import space
 from .options import temporarily
 
 
+def scf_behind(wfn: core.Wavefunction | None) -> core.Wavefunction | None:
+    """A correlated wavefunction stands for the SCF that it came from."""
+    if wfn is not None and not isinstance(wfn, core.HF) and isinstance(wfn.reference_wavefunction(), core.HF):
+        return wfn.reference_wavefunction()
+    return getattr(wfn, "_eomcc_scf", wfn)
+
+
+def energy_of(wfn: core.Wavefunction) -> float:
+    """The SCF energy. The own energy of a wavefunction from a file may be a correlated one."""
+    if not isinstance(wfn, core.HF) and wfn.has_scalar_variable("HF TOTAL ENERGY"):
+        return wfn.scalar_variable("HF TOTAL ENERGY")
+    return wfn.energy()
+
+
 def kind_of(wfn: core.Wavefunction | None) -> str:
     """ "rhf", "uhf" or "rohf": that of a given wavefunction, or else the one that the options ask for."""
     if wfn is None:
@@ -20,11 +34,11 @@ def kind_of(wfn: core.Wavefunction | None) -> str:
         if kind not in ("rhf", "uhf", "rohf", "cuhf"):
             raise InputError(f"reference {kind} is not a Hartree-Fock reference. Set it to rhf, uhf or rohf.")
         return kind.removeprefix("c")
-    if hasattr(wfn, "functional") and wfn.functional().needs_xc():
+    if wfn.functional().needs_xc() if isinstance(wfn, core.HF) else wfn.has_scalar_variable("DFT XC ENERGY"):
         raise InputError("ref_wfn is a Kohn-Sham wavefunction. Pass a Hartree-Fock one, or none.")
     if wfn.PCM_enabled():
         raise InputError("ref_wfn was computed with PCM, which psi4_eomcc cannot treat. Unset pcm.")
-    if not wfn.same_a_b_orbs():
+    if not wfn.same_a_b_orbs() and not isinstance(wfn, core.ROHF):  # Psi4 makes ROHF orbitals semicanonical in place
         return "uhf"
     return "rhf" if wfn.nalphapi().to_tuple() == wfn.nbetapi().to_tuple() else "rohf"
 
@@ -61,6 +75,22 @@ def dense(matrix: core.Matrix) -> np.ndarray:
     return scipy.linalg.block_diag(*(np.reshape(block, (rows, columns)) for block, rows, columns in shapes))
 
 
+def _nuclear_energy(wfn: core.Wavefunction) -> float:
+    """With the energy of the nuclei in any external field, which the molecule's own value lacks."""
+    if hasattr(wfn, "get_energies"):
+        return wfn.get_energies("Nuclear")
+    if wfn.has_scalar_variable("NUCLEAR REPULSION ENERGY"):
+        return wfn.scalar_variable("NUCLEAR REPULSION ENERGY")
+    return wfn.molecule().nuclear_repulsion_energy()
+
+
+def not_hartree_fock(claimed: float, found: float) -> InputError:
+    return InputError(
+        f"The reference has the energy {claimed:.6f}, but its determinant has {found:.6f}. "
+        "It is not a converged Hartree-Fock wavefunction of this Hamiltonian; pass one that is, or no ref_wfn."
+    )
+
+
 def reference_of(wfn: core.Wavefunction, with_fock: bool) -> Reference:
     """The determinant of `wfn`. `with_fock` takes over its Fock matrices and its energy as they are."""
     sizes, frozen, deleted = (np.array(each.to_tuple()) for each in (wfn.nmopi(), wfn.frzcpi(), wfn.frzvpi()))
@@ -76,13 +106,12 @@ def reference_of(wfn: core.Wavefunction, with_fock: bool) -> Reference:
         roles = np.repeat(np.tile(list(Role), len(sizes)), counts.ravel())
         spins.append(Orbitals(dense(coefficients), np.repeat(np.arange(len(sizes)), sizes), roles))
     hamiltonian, fock = dense(wfn.H()), (dense(wfn.Fa()), dense(wfn.Fb()))
-    if hasattr(wfn, "get_energies"):  # this includes the nuclei's energy in any external field
-        constant = wfn.get_energies("Nuclear")
-    else:
+    constant, energy = _nuclear_energy(wfn), energy_of(wfn)
+    if with_fock:  # nothing else would check them
         filled = [each.coefficients[:, each.having(Role.CORE, Role.OCCUPIED)] for each in spins]
-        constant = wfn.energy() - sum(0.5 * np.sum(c * ((hamiltonian + f) @ c)) for c, f in zip(filled, fock))
-        if abs(constant - wfn.molecule().nuclear_repulsion_energy()) < 1e-5:  # only the SCF's residual error
-            constant = wfn.molecule().nuclear_repulsion_energy()
+        own = constant + sum(0.5 * np.sum(c * ((hamiltonian + f) @ c)) for c, f in zip(filled, fock))
+        if abs(own - energy) > 1e-3:
+            raise not_hartree_fock(energy, own)
     return Reference(
         kind=kind_of(wfn),
         basis=space(enumerate(wfn.nsopi().to_tuple())),
@@ -91,7 +120,7 @@ def reference_of(wfn: core.Wavefunction, with_fock: bool) -> Reference:
         constant=float(constant),
         spins=(spins[0], spins[1]),
         fock=fock if with_fock else None,
-        energy=wfn.energy() if with_fock else None,
+        energy=energy if with_fock else None,
     )
 
 

@@ -9,7 +9,7 @@ from psi4 import core
 
 from ..methods.result import Result
 from ..methods.settings import Settings
-from ..report.units import DEBYE
+from ..report.units import ANGSTROM, DEBYE
 from . import versions
 
 Values = dict[str, float | np.ndarray]
@@ -21,8 +21,8 @@ _STRENGTHS = {
 }
 # Whatever an earlier correlated call, ours or Psi4's, may have left behind.
 _STALE = re.compile(
-    r"EOMCC |(P-)?EOM-|CC |CCSD|DCSD|MP2 |A-CCSD|LAMBDA-CCSD|(A-)?\(A?T\) |\[T\] "
-    r"|CURRENT (DIPOLE|QUADRUPOLE|CORRELATION)"
+    r"EOMCC |(P-)?EOM-|PY-|CC |CCSD|DCSD|MP2 |A-CCSD|LAMBDA-CCSD|(A-)?\(A?T\) |\[T\] "
+    r"|CURRENT (DIPOLE|QUADRUPOLE|CORRELATION|ENERGY)"
 )
 
 
@@ -60,6 +60,14 @@ def dipole_values(name: str, dipole: np.ndarray) -> Values:
     if not versions.has_array_multipoles() and not name.startswith("EOMCC"):
         values |= {f"{name} DIPOLE {axis}": DEBYE * part for axis, part in zip("XYZ", dipole)}
     return values
+
+
+def quadrupole_values(name: str, moments: np.ndarray) -> Values:
+    unique = moments[np.triu_indices(3)]
+    if versions.has_array_multipoles():  # stored as its six components, and read back as a matrix
+        return {f"{name} QUADRUPOLE": unique}
+    scalars = zip(("XX", "XY", "XZ", "YY", "YZ", "ZZ"), DEBYE * ANGSTROM * unique)
+    return {f"{name} QUADRUPOLE": moments} | {f"{name} QUADRUPOLE {axes}": value for axes, value in scalars}
 
 
 def converged_values(result: Result, settings: Settings, irrep_labels: tuple[str, ...]) -> Values:
@@ -101,7 +109,9 @@ def current_values(result: Result, settings: Settings) -> Values:
         "CURRENT CORRELATION ENERGY": correlation,
     }
     dipole = result.dipole if result.target is None else result.root(result.target).dipole
-    return values if dipole is None else values | dipole_values("CURRENT", dipole)
+    if dipole is not None:  # QCSchema looks under the name of the method
+        values |= dipole_values("CURRENT", dipole) | dipole_values(settings.name.upper(), dipole)
+    return values
 
 
 def equals_builtin_eom(settings: Settings) -> bool:

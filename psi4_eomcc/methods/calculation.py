@@ -119,7 +119,7 @@ class Calculation:
     def _hamiltonian(self) -> Hamiltonian:
         system, settings, method = self._system, self._settings, self._settings.method
         # Perturbative steps mix frozen and active orbitals as they make ROHF orbitals semicanonical, as Psi4 does.
-        perturbative = bool(method.triples) or not method.iterated
+        perturbative = bool(method.triples) or not method.iterated or settings.semicanonical
         frozen = any(any(system.reference.counts(role)) for role in (Role.CORE, Role.DELETED))
         canonical = "all" if perturbative and frozen and system.reference.kind == "rohf" else "active"
         treatment = f"{system.integrals.description}; canonical {canonical}; spin orbitals {settings.spin_orbital}"

@@ -23,10 +23,13 @@ class GroundState:
         self.space = AmplitudeSpace(h, ground_manifold(h))
         self._gaps = self.space.gaps(h.fock.oo, h.fock.vv)
         self._driving = self.space.pack(ground.driving_terms(h))
-        self._safe_gaps = np.maximum(self._gaps, 0.1)  # a small or negative gap would throw the iteration off
-        # Large first-order amplitudes, as in a broken bond, call for a level shift and a slow start.
+        # A small gap would throw the iteration off. A clearly negative one marks an excited determinant.
+        inverted = self._gaps < -0.1
+        self._safe_gaps = np.where(inverted, self._gaps, np.maximum(self._gaps, 0.1))
+        # Large first-order amplitudes, as in a broken bond, call for a level shift and a slow start. From an excited
+        # determinant those would slide down to a lower state.
         largest = np.abs(self._driving / self._safe_gaps).max(initial=0.0)
-        self._strongly_correlated = bool(largest > 0.25)
+        self._strongly_correlated = bool(largest > 0.25 and not inverted.any())
         self._safe_gaps += self._strongly_correlated * min(largest - 0.1, 1.0)
 
     def first_order(self) -> np.ndarray:

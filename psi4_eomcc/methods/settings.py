@@ -50,6 +50,7 @@ class Settings:
     prop_root: int | None = None
     doubles_block: str | None = None
     core_orbitals: int = 0
+    semicanonical: bool = False  # frozen ROHF orbitals too, even where the method does not ask for it
     ground_density: bool = False
     state_densities: bool = False  # left vectors, and with them every property of the excited states
     strengths: bool = False  # refuse if the states cannot have them

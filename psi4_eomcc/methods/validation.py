@@ -46,7 +46,11 @@ def _check_roots(settings: Settings) -> None:
             raise InputError("prop_sym and prop_root go with roots_per_irrep. With eomcc_roots, set eomcc_target.")
     elif settings.target is None:
         irrep, root = chosen_root(settings)
-        if not (0 <= irrep < len(per_irrep) and 1 <= root <= per_irrep[irrep]):
+        if not (0 <= irrep < len(per_irrep) and per_irrep[irrep]):
+            raise InputError(
+                f"prop_sym {irrep + 1} has no root in roots_per_irrep {list(per_irrep)}. It counts from 1."
+            )
+        if not 1 <= root <= per_irrep[irrep]:
             raise InputError(
                 f"prop_sym {irrep + 1} and prop_root {root} name no root of roots_per_irrep {list(per_irrep)}. "
                 "Both count from 1."

@@ -9,3 +9,4 @@ ROTATORY_CGS = float(
     qcelemental.constants.dipmom_au2debye * 1e-18 * 2e3 * qcelemental.constants.get("Bohr magneton") * 1e40
 )
 DEBYE = float(qcelemental.constants.dipmom_au2debye)
+ANGSTROM = float(qcelemental.constants.bohr2angstroms)
