@@ -22,7 +22,7 @@ def _wigner(symbol: str, *doubled: int) -> float:
     except ImportError as error:
         raise ImportError(
             "Atomic matrix elements take their 3j and 6j symbols from SymPy, which is not installed. "
-            "Install it with: pip install 'psi4_eomcc[atoms]'"
+            "Install psi4_eomcc with its 'atoms' extra, or run: pip install sympy"
         ) from error
     return float(getattr(wigner, symbol)(*(Rational(value, 2) for value in doubled)))
 
