@@ -70,3 +70,14 @@ def test_refused_call_leaves_no_variable_of_the_last(psi4, options, keywords, ca
     with pytest.raises(psi4.ValidationError, match=cause):
         psi4.properties(EOM, **keywords)
     assert not [name for name in psi4.core.variables() if name.startswith(("EOMCC", "CURRENT ENERGY"))]
+
+
+def test_reference_from_before_an_scf_in_another_basis(psi4):
+    prepare(psi4, WATER, basis="6-31g", scf_type="pk")
+    _, given = psi4.energy("scf", return_wfn=True)
+    expected = psi4.energy("py-ccsd", ref_wfn=given)
+    prepare(psi4, WATER, basis="sto-3g")
+    _, other = psi4.energy("scf", return_wfn=True)
+    builtin = psi4.energy("ccsd", ref_wfn=other)
+    assert psi4.energy("py-ccsd", ref_wfn=given) == pytest.approx(expected, abs=1e-9)
+    assert psi4.energy("ccsd", ref_wfn=other) == pytest.approx(builtin, abs=1e-9)

@@ -16,7 +16,8 @@ from ..errors import InputError
 from ..hamiltonian import Stream
 from .options import temporarily
 
-UNIT = 33
+UNIT, ONE_ELECTRON_UNIT = 33, 35
+NAMESPACE = "psi4_eomcc"
 HEADER = 120  # an 8-byte count, the 80-byte key, and two 16-byte addresses
 KEY = b"IWL Buffers"
 PER_RECORD = 2980
@@ -29,30 +30,34 @@ class UnknownFormat(Exception):
     """The file is not what we know how to read."""
 
 
-def _candidates() -> dict[Path, int]:
-    """This process's files for the unit, with or without a namespace in the name, and when each was written."""
-    directory = Path(core.IOManager.shared_object().get_file_path(UNIT))
-    return {
-        path: path.stat().st_mtime_ns for path in directory.glob(f"psi.{os.getpid()}.*") if path.suffix == f".{UNIT}"
-    }
+def _files(unit: int) -> list[Path]:
+    """This process's files for a unit in our namespace."""
+    directory = Path(core.IOManager.shared_object().get_file_path(unit))
+    return list(directory.glob(f"psi.{os.getpid()}.{NAMESPACE}.{unit}"))
 
 
 @contextmanager
 def written_integrals(basis: core.BasisSet) -> Iterator[Stream]:
-    """Have Mints write the file, give a reader for it, and remove it afterwards."""
-    before = _candidates()
+    """Have Mints write the file, give a reader for it, and remove it afterwards.
+
+    Mints writes one-electron integrals too, and fails if their file is left from another basis. A namespace of our
+    own keeps both files apart from Psi4's.
+    """
+    outer = core.IO.get_default_namespace()
     try:
+        core.IO.set_default_namespace(NAMESPACE)
         try:
-            with temporarily({"RELATIVISTIC": "NO"}):  # it writes one-electron integrals too, which we do not read
+            with temporarily({"RELATIVISTIC": "NO"}):
                 core.MintsHelper(basis).integrals()
         except RuntimeError as error:
             raise InputError(f"Psi4 could not write the integrals to scratch; is the disk full? ({error})") from error
-        written = [path for path, time in _candidates().items() if before.get(path) != time]
-        if len(written) != 1:
-            raise UnknownFormat(f"found {len(written)} new files for scratch unit {UNIT}")
+        finally:
+            core.IO.set_default_namespace(outer)
+        if not (written := _files(UNIT)):
+            raise UnknownFormat(f"found no file for scratch unit {UNIT}")
         yield _reader(written[0], basis.nbf())
     finally:
-        for path in _candidates().keys() - before.keys():
+        for path in (*_files(UNIT), *_files(ONE_ELECTRON_UNIT)):
             path.unlink()
 
 
