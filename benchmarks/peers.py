@@ -3,7 +3,7 @@
 import argparse
 import json
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from .cases import CASES, MAIN
@@ -12,24 +12,28 @@ from .jobs import BUILD, EOM, THREADS, Record, hardware, median, print_table, ru
 # Our method, and what each peer runs against it.
 METHODS = {EOM: "eom-ccsd", "lambda-ccsd(t)": "ccsd(at)", "py-ccsd(t)": "ccsd(t)", "py-ccsd": "ccsd", "dcsd": "ccsd"}
 PEERS = ("Psi4", "PySCF")
-FAR_BEHIND = 1.5  # a peer this much slower than the other in its first run is not run again
+# A peer is not run again if its first run was this much slower than the other's, or took this many seconds.
+FAR_BEHIND, LONG = 1.5, 100.0
 Results = dict[str, dict[str, dict[str, Record]]]  # by case, method and program
 
 
+@cache
+def _blas_threads(name: str) -> int:
+    """Psi4 can be faster with one BLAS thread; it gets whichever suits its CCSD."""
+    return min((1, THREADS), key=lambda count: run(CASES[name], "ccsd", blas_threads=count)["seconds"])
+
+
 def _peers(name: str, method: str, repeats: int) -> dict[str, Record]:
-    case, runs = CASES[name], dict[str, list[Record]]()
-    again: dict[str, Callable[[], Record]] = {}
+    case, jobs = CASES[name], dict[str, Callable[[], Record]]()
     if method != "ccsd(at)" or "reference" not in case.options:  # Psi4 has that for closed shells only
-        trials = {count: run(case, method, blas_threads=count) for count in (1, THREADS)}
-        best = min(trials, key=lambda count: trials[count]["seconds"])
-        runs["Psi4"], again["Psi4"] = [trials[best]], partial(run, case, method, blas_threads=best)
+        jobs["Psi4"] = partial(run, case, method, blas_threads=_blas_threads(name))
     if method != "ccsd(at)":
-        again["PySCF"] = partial(run, case, method, pyscf=True)
-        runs["PySCF"] = [again["PySCF"]()]
+        jobs["PySCF"] = partial(run, case, method, pyscf=True)
+    runs = {peer: [job()] for peer, job in jobs.items()}
     fastest = min((each[0]["seconds"] for each in runs.values()), default=0.0)
     for peer, each in runs.items():
-        if each[0]["seconds"] < FAR_BEHIND * fastest:
-            each += [again[peer]() for _ in range(repeats - 1)]
+        if each[0]["seconds"] < min(FAR_BEHIND * fastest, LONG):
+            each += [jobs[peer]() for _ in range(repeats - 1)]
     return {peer: median(each) | {"runs": len(each)} for peer, each in runs.items()}
 
 

@@ -50,21 +50,32 @@ def spin_squared(h: Hamiltonian, t: Amplitudes, manifold: Manifold, r0: float, r
         moved = np.roll(right.to_dense(), reference.basis.size * flip, axis=0)
         return Tensor.from_dense(rows[id(left)] @ moved, (left.spaces[1], right.spaces[1].dual), charge(0, 2 * flip))
 
-    def per_axis(c: Tensor, on_holes: Tensor, on_particles: Tensor) -> list[Tensor]:
-        count = (len(c.spaces) + holes - particles) // 2
-        return [on_holes] * count + [on_particles] * (len(c.spaces) - count)
+    def by_kind(c: Tensor, on_holes: Tensor, on_particles: Tensor) -> list[tuple[int, int, Tensor]]:
+        """For the holes and for the particles of c: an outer axis, how many axes there are, and the matrix."""
+        rank = len(c.spaces)
+        count = (rank + holes - particles) // 2
+        return [each for each in ((0, count, on_holes), (rank - 1, rank - count, on_particles)) if each[1]]
+
+    def swapped(c: Tensor, axis: int) -> Tensor:
+        """Exchange an outer axis with its neighbour, in which c is antisymmetric before a matrix acts."""
+        rank = len(c.spaces)
+        return c.transpose(*range(rank - 2), axis, axis - 1) if axis else c.transpose(1, 0, *range(2, rank))
 
     def widened(c: Tensor) -> Tensor:
-        for axis, matrix in enumerate(per_axis(c, block(o, h.holes, False).dual, block(v, h.particles, False))):
-            c = _on_axis(c.once(), axis, matrix)
+        """Over the frozen orbitals too."""
+        for axis, count, matrix in by_kind(c, block(o, h.holes, False).dual, block(v, h.particles, False)):
+            if matrix.shape[0] > matrix.shape[1]:
+                c = _on_axis(c.once(), axis, matrix)
+                if count == 2:
+                    c = swapped(_on_axis(swapped(c, axis), axis, matrix), axis)
         return c
 
     def neutral(c: Tensor) -> Tensor:
-        first, *rest = per_axis(c, -block(o, o).transpose(1, 0), block(v, v))
-        out = _on_axis(c.once(), 0, first)
-        for axis, matrix in enumerate(rest, 1):
-            out = out + _on_axis(c.once(), axis, matrix)
-        return out
+        terms = []
+        for axis, count, matrix in by_kind(c, -block(o, o).transpose(1, 0), block(v, v)):
+            term = _on_axis(c, axis, matrix)
+            terms.append(term - swapped(term, axis) if count == 2 else term)
+        return sum(terms[1:], terms[0])
 
     def norm(c: Tensor) -> float:
         doubles = len(c.spaces) > holes + particles
@@ -78,8 +89,8 @@ def spin_squared(h: Hamiltonian, t: Amplitudes, manifold: Manifold, r0: float, r
     if holes and particles:
         total += np.sum(down.to_dense() * c1.to_dense()) ** 2
     # The triples, E c2 for the excitation part E of S₊, are never built: ‖E c‖² = ⟨c|[E†, E]|c⟩ + ‖E† c‖².
-    blocked = per_axis(c2, up.dual.transpose(1, 0), up.dual)
-    total += up.dot(up) * norm(c2) - sum(norm(_on_axis(c2.once(), axis, m)) for axis, m in enumerate(blocked))
+    blocked = by_kind(c2, up.dual.transpose(1, 0), up.dual)
+    total += up.dot(up) * norm(c2) - sum(count * norm(_on_axis(c2, axis, m)) for axis, count, m in blocked)
     total += norm(contract(f"{doubles},jb->{singles}", c2, up.dual))
     projection = 0.5 * (reference.unpaired + manifold.spin)
     return float(total / (r0**2 + norm(c1) + norm(c2)) + projection * (projection + 1))

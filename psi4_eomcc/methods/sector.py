@@ -19,7 +19,7 @@ from ..equations.manifolds import Manifold
 from ..equations.operator import EomOperator
 from ..equations.space import AmplitudeSpace
 from ..errors import NotConverged
-from ..solvers.davidson import Davidson, Limits, Preconditioner, Wanted, lowest_eigenpairs
+from ..solvers.davidson import Davidson, Limits, Wanted, lowest_eigenpairs
 from ..solvers.diis import Convergence
 
 SURVEY = Convergence(residual=2e-3, energy=1.0, max_iterations=200)
@@ -133,19 +133,26 @@ def _divided(rows: np.ndarray, diagonal: np.ndarray, values: np.ndarray, floor: 
     return rows / np.maximum(diagonal.astype(rows.dtype) - values.astype(rows.dtype)[:, None], floor)
 
 
-def _preconditioner(operator: EomOperator, singles: Singles, left: bool = False) -> Preconditioner:
-    """One Gauss–Seidel sweep: correct the singles, then the doubles for that correction too.
+def _solver(problem: Problem, operator: EomOperator, singles: Singles, left: bool = False) -> Davidson:
+    """The preconditioner is one Gauss–Seidel sweep: correct the singles, then the doubles for that correction too.
 
     This costs one more H_DS, and saves a third of the iterations.
     """
-    coupling = operator.sd.T if left else operator.ds
+    coupling, space = operator.sd.T if left else operator.ds, operator.space
 
-    def precondition(residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
-        r1, r2 = operator.space.split(residuals)
-        x1 = (_divided(r1 @ singles.vectors.T, singles.energies, values, 0.07) @ singles.vectors).astype(r1.dtype)
+    def precondition(residuals: np.ndarray, values: np.ndarray, current: np.ndarray) -> np.ndarray:
+        r1, r2 = space.split(residuals)
+        x1, along = (
+            _divided(each @ singles.vectors.T, singles.energies, values, 0.07) @ singles.vectors
+            for each in (r1, current)
+        )
+        # Olsen's correction: a state that is mostly singles gains nothing from a step along its own singles.
+        for n in np.flatnonzero(np.sum(current**2, axis=1) > 0.3):
+            x1[n] -= along[n] * (current[n] @ x1[n]) / (current[n] @ along[n])
+        x1 = x1.astype(r1.dtype)
         return np.hstack([x1, _divided(r2 - parallel.by_rows(coupling, x1), operator.doubles_diagonal, values, 0.2)])
 
-    return precondition
+    return Davidson(operator.left if left else operator, precondition, space.size, problem.limits, space.singles.size)
 
 
 def _search(
@@ -185,7 +192,7 @@ def _low_doubles(problem: Problem, operator: EomOperator, wanted: Wanted, what: 
             guess[order[k]] = 1.0
             yield guess
 
-    def precondition(residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def precondition(residuals: np.ndarray, values: np.ndarray, _: np.ndarray) -> np.ndarray:
         return _divided(residuals, diagonal, values, 0.1)
 
     solver = Davidson(operator.dd, precondition, size, problem.limits)
@@ -208,7 +215,7 @@ def survey(
         doubles = (row for batch in _with_doubles(problem, operator, singles, rows) for row in batch)
         return (np.concatenate(pair) for pair in zip(singles.vectors[rows], doubles))
 
-    solver = Davidson(operator, _preconditioner(operator, singles), space.size, problem.limits)
+    solver = _solver(problem, operator, singles)
     margin = SINGLES_MARGIN + MARGIN_SHARE * singles.correction
     _search(solver, singles.energies, guesses, wanted, margin, what, observe)
     if space.doubles.size:
@@ -231,8 +238,7 @@ def polish(
     found = wanted.among(start.values)
     if np.all(start.residuals[:found] <= problem.convergence.residual) and start.vectors.dtype != np.float32:
         return Roots(start.values[:found], start.residuals[:found], start.vectors[:found], wanted)
-    operator = problem.operator(sector)
-    solver = Davidson(operator, _preconditioner(operator, singles), operator.space.size, problem.limits)
+    solver = _solver(problem, problem.operator(sector), singles)
     near = int(np.sum(start.values.real < wanted.cutoff(start.values) + NEIGHBOURHOOD))
     solver.add(start.vectors[:near], problem.convergence.residual, near)
     storage.release(start.vectors)
@@ -255,7 +261,7 @@ def left_vectors(
     if problem.is_small(operator, count):
         values, left, _ = lowest_eigenpairs(operator.dense().T, count, right.wanted.width)
     else:
-        solver = Davidson(operator.left, _preconditioner(operator, singles, left=True), space.size, problem.limits)
+        solver = _solver(problem, operator, singles, left=True)
         solver.add(map(adjoint, right.vectors), problem.convergence.residual, count)
         solver.converge(problem.wanted(count), problem.convergence, what, observe)
         values, left, iterations = solver.values, solver.vectors(count), solver.iterations

@@ -7,7 +7,7 @@ that it cannot be mostly made of a state below the cutoff.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,8 @@ from ..errors import NotConverged
 from .diis import Convergence
 
 Product = Callable[[np.ndarray], np.ndarray]
-Preconditioner = Callable[[np.ndarray, np.ndarray], np.ndarray]  # rows of residuals, and their Ritz values
+# Takes rows of residuals, their Ritz values, and the first `head` elements of their Ritz vectors.
+Preconditioner = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 # A unit vector with Ritz value θ and residual r has at most ‖r‖ / (θ − cutoff) of its norm below the cutoff.
 CLEARANCE = 0.35
@@ -77,8 +78,11 @@ def lowest_eigenpairs(matrix: np.ndarray, count: int, width: float) -> tuple[np.
 class Davidson:
     """A growing subspace. Give it vectors with `add`, then call `converge`; both may be repeated."""
 
-    def __init__(self, product: Product, precondition: Preconditioner, size: int, limits: Limits) -> None:
+    def __init__(
+        self, product: Product, precondition: Preconditioner, size: int, limits: Limits, head: int = 0
+    ) -> None:
         self._product, self._precondition, self._size, self._limits = product, precondition, size, limits
+        self._head = head
         self._basis = self._images = np.empty((0, size))
         self._matrix = np.empty((0, 0))
         self._ritz = self._previous = np.empty((0, 0))
@@ -152,6 +156,11 @@ class Davidson:
                 storage.release(vectors)
         self._matrix, self._ritz = kept @ self._matrix @ kept.T, self._ritz @ kept.T
 
+    def _corrections(self, residuals: np.ndarray, roots: np.ndarray) -> Iterator[np.ndarray]:
+        for part in storage.slices(len(roots), self._limits.batch):
+            heads = self._combine(self._ritz[roots[part]], self._basis[:, : self._head])
+            yield from self._precondition(residuals[part], self.values.real[roots[part]], heads)
+
     def vectors(self, count: int) -> np.ndarray:
         """The lowest Ritz vectors, as rows."""
         out = storage.allocate((count, self._size), self._basis.dtype)
@@ -196,10 +205,7 @@ class Davidson:
             self.iterations += 1
             self._previous = self._ritz[active]
             rough = self._rough(self.residuals[active].max(), min(convergence.residual, convergence.energy))
-            batches = storage.slices(len(active), self._limits.batch)
-            if not self._expand(
-                (x for n in batches for x in self._precondition(errors[n], energies[active[n]])), rough
-            ):
+            if not self._expand(self._corrections(errors, active), rough):
                 self._expand(errors[: len(active)], rough)  # the preconditioner led back into the subspace
             del errors
         left = ", ".join(f"root {k + 1} at {last[k]:.6f} Eh has residual {self.residuals[k]:.1e}" for k in active)

@@ -86,7 +86,7 @@ def _contract_pair(spec: str, a: Tensor, b: Tensor) -> Tensor:
         summed = _summed_order(b, b_names, shared)
     if summed is None:
         summed = "".join(name for name in a_names if name in shared)
-    if output and output[0] in b_names:
+    if output and output[-1] in a_names:  # with the last index last, a later move copies whole runs
         a, b, a_names, b_names = b, a, b_names, a_names
 
     dtype = lower_precision(a, b)

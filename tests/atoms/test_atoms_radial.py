@@ -84,5 +84,5 @@ def test_bad_bases_and_cores_are_refused():
 
 def test_missing_sympy_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "sympy", None)
-    with pytest.raises(ImportError, match=r"psi4_eomcc\[atoms\]"):
+    with pytest.raises(ImportError, match="'atoms' extra"):
         three_j.__wrapped__(1, 1, 2)
