@@ -13,7 +13,7 @@ from .jobs import BUILD, EOM, THREADS, Record, hardware, median, print_table, ru
 METHODS = {EOM: "eom-ccsd", "lambda-ccsd(t)": "ccsd(at)", "py-ccsd(t)": "ccsd(t)", "py-ccsd": "ccsd", "dcsd": "ccsd"}
 PEERS = ("Psi4", "PySCF")
 # A peer is not run again if its first run was this much slower than the other's, or took this many seconds.
-FAR_BEHIND, LONG = 1.5, 100.0
+FAR_BEHIND, LONG = 1.5, 60.0
 Results = dict[str, dict[str, dict[str, Record]]]  # by case, method and program
 
 

@@ -28,8 +28,6 @@ def _ratios(case: Case, repeats: int) -> dict[str, float]:
         "Excited-state step, complete H_DD / `p-eom-ccsd`": step(full) / step(timed("p-eom-ccsd")),
         "`eomcc_roots` / `roots_per_irrep` for the same states": overall["seconds"] / same_states["seconds"],
         "With strengths / energies alone": strengths["seconds"] / full["seconds"],
-        "With strengths, Psi4 (one run) / ours": run(case, "eom-ccsd", properties=STRENGTHS, blas_threads=1)["seconds"]
-        / strengths["seconds"],
         "One iteration, DCSD / CCSD": per_iteration("dcsd", "DCSD") / per_iteration("py-ccsd", "CCSD"),
     }
     if "reference" not in case.options:
