@@ -37,7 +37,8 @@ def _states(method: str, scf: Any, **options: Any) -> tuple[psi4_eomcc.State, ..
 
 
 def _errors(exact: tuple[psi4_eomcc.State, ...], cheap: tuple[psi4_eomcc.State, ...]) -> list[float]:
-    """In eV, for each state that has a partner. A degenerate level counts once."""
+    """In eV, for each state that is mostly singles and has a partner. A degenerate level counts once."""
+    exact, cheap = (tuple(s for s in states if s.singles_weight > 0.5) for states in (exact, cheap))
     left, right = (np.array([s.r1.ravel() / np.linalg.norm(s.r1) for s in states]) for states in (exact, cheap))
     overlap = np.abs(left @ right.T)
     pairs = [(exact[m], cheap[n]) for m, n in zip(*linear_sum_assignment(-overlap)) if overlap[m, n] > 0.6]

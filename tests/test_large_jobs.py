@@ -1,6 +1,7 @@
 """The memory budget, checkpoints, and Dask workers on a cluster of our own on loopback."""
 
 import os
+import re
 import shutil
 import signal
 import socket
@@ -109,6 +110,17 @@ def test_too_little_memory_or_disk_is_refused_with_the_amount(psi4, monkeypatch)
     with pytest.raises(psi4.ValidationError, match="scratch directory"):
         psi4.energy("dcsd", ref_wfn=scf)
     assert "==> DCSD" not in output(psi4)
+
+
+def test_memory_that_the_output_recommends_is_ample(psi4, monkeypatch):
+    prepare(psi4, WATER + C1, basis="cc-pvtz")
+    scf, advice = psi4.energy("scf", return_wfn=True)[1], r"faster with (\d+) MiB"
+    monkeypatch.setattr(psi4.core, "get_memory", lambda: 100 << 20)
+    psi4.energy("py-ccsd", ref_wfn=scf)
+    (amount,) = re.findall(advice, output(psi4))
+    monkeypatch.setattr(psi4.core, "get_memory", lambda: int(amount) << 20)
+    psi4.energy("py-ccsd", ref_wfn=scf)
+    assert re.findall(advice, output(psi4)) == [amount]
 
 
 def test_interrupt_leaves_no_scratch(psi4, monkeypatch):

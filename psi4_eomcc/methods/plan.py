@@ -86,7 +86,8 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
         + max(3 * quarter + three_virtual, (7 if method.states or method.triples else 4) * three_virtual)
     )
     in_core = fixed + constants + max(per_vector, triples(settings.threads)) + large_arrays
-    ample = 1.1 * in_core + 1.3 * ladder + settings.threads * (per_vector + vectors / 2) + 3 * irreps * doubles < memory
+    fastest = 1.1 * in_core + 1.3 * ladder + settings.threads * (per_vector + vectors / 2) + 3 * irreps * doubles
+    ample = fastest < memory
     spare = memory - fixed - constants - per_vector
     batch = 1 + int(
         max(0, min(7, (spare - large_arrays if ample else spare / 2) / (per_vector + 1), 48 * MIB / (vector + 1)))
@@ -122,5 +123,7 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
             f"Memory: {memory / MIB:.0f} MiB given, about {in_core / MIB:.0f} MiB to hold everything, "
             f"{least / MIB:.0f} MiB at least; about {on_disk / MIB:.0f} MiB of scratch\n"
             f"Ladder integrals: {ladder / MIB:.0f} MiB, {where}"
+            # Tiles and caches grow with the budget, by less than a fifth of it.
+            + ("" if ample else f"\nThe job would run faster with {1.2 * fastest / MIB:.0f} MiB of memory.")
         ),
     )
