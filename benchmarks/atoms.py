@@ -23,7 +23,7 @@ from atoms_models import Psi4Ion, even_tempered  # noqa: E402
 def series() -> None:
     rows = []
     for element, n in (("Li", 2), ("Na", 3)):
-        for basis in ("cc-pCVDZ", "cc-pCVTZ", "cc-pCVQZ", "aug-cc-pCVQZ"):
+        for basis in ("cc-pCVDZ", "cc-pCVTZ", "cc-pCVQZ"):
             psi4.geometry(f"1 1\n{element}")
             psi4.set_options({"basis": basis})
             with contextlib.redirect_stdout(io.StringIO()):
@@ -31,6 +31,7 @@ def series() -> None:
             assert x.transition_energy is not None
             values = x.lowest_order, x.ccsd, x.total - x.ccsd, x.total, EV * x.transition_energy
             rows.append([element, basis, *(f"{value:.4f}" for value in values)])
+            print(*rows[-1], file=sys.stderr, flush=True)
             psi4.core.clean()
     print_table("⟨p3/2‖r‖s1/2⟩", ["Atom", "Basis", "Lowest order", "CCSD", "Triples", "Total", "ΔE (eV)"], rows)
 
