@@ -112,7 +112,7 @@ def plot(results: Results, path: Path) -> None:
         axes.margins(x=0.1)
         axes.invert_yaxis()
         axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.axes[0].legend(loc="lower right", frameon=False)
     figure.savefig(path, dpi=110)
 
 
