@@ -81,7 +81,7 @@ def main() -> None:
     print_table(f"{hardware()}; DGEMM reaches {dgemm / 1e9:.0f} GFLOP/s", ["Case", "Ladder", "Ring", "Triples"], rows)
 
     table = []
-    for carbons in (3, 4, 5, 6):
+    for carbons in (2, 3, 4, 5):
         full = _operator(Case(alkane(carbons), {"basis": "6-31g*", "freeze_core": True}, []))
         fock_like = EomOperator(full.hbar, full.space, "bare_fock")
         size = full.hbar.v.h.occupied.size + full.hbar.v.h.virtual.size
@@ -90,7 +90,7 @@ def main() -> None:
     rows = [[f"{size}", *(f"{x:.3f}" for x in times)] for size, *times in table]
     rows.append(["Exponent", *(f"{np.polyfit(sizes, column, 1)[0]:.1f}" for column in columns)])
     heading = ["Orbitals", "Product, complete H_DD (s)", "Product, Fock-like H_DD", "Triples"]
-    print_table("Propane to hexane, 6-31G*, no symmetry", heading, rows)
+    print_table("Ethane to pentane, 6-31G*, no symmetry", heading, rows)
 
 
 if __name__ == "__main__":

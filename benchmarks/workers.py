@@ -3,16 +3,16 @@
 from distributed import LocalCluster
 
 from .cases import CASES
-from .jobs import EOM, hardware, median, print_table, run
+from .jobs import EOM, hardware, print_table, run
 
-STEPS = [("methyloxirane", "lambda-ccsd(t)", "Triples"), ("benzene", EOM, "EOM"), ("formaldehyde", EOM, "EOM")]
+STEPS = [("methyloxirane", "lambda-ccsd(t)", "Triples"), ("benzene", EOM, "EOM")]
 
 
 def _seconds(count: int) -> list[float]:
     with LocalCluster(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         address = cluster.scheduler_address
         return [
-            median(run(CASES[name], method, threads=1, eomcc_scheduler=address) for _ in range(3))["phases"][phase]
+            run(CASES[name], method, threads=1, eomcc_scheduler=address)["phases"][phase]
             for name, method, phase in STEPS
         ]
 
