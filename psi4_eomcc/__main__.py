@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
-from . import __version__
+from . import __version__, parallel
 from .equations.operator import DOUBLES_BLOCKS
 from .errors import InputError, NotConverged
 from .fcidump.system import load_system
@@ -15,6 +15,7 @@ from .methods.calculation import Calculation
 from .methods.log import Log
 from .methods.settings import METHODS, Settings
 from .methods.validation import check_settings
+from .runtime.machine import usable_cores, usable_memory
 from .solvers.diis import Convergence
 
 
@@ -46,6 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--doubles-block", type=str.lower, choices=DOUBLES_BLOCKS)
     add("--core-orbitals", type=int, default=0, metavar="N", help="core-valence separation")
     add = parser.add_argument_group("orbitals").add_argument
+    add("--scf", action="store_true", help="solve Hartree-Fock in the file's orbitals first")
     add("--frozen-core", type=int, default=0, metavar="N")
     add("--frozen-virtuals", type=int, default=0, metavar="N")
     add("--docc", type=_counts, metavar="N,N,...", help="doubly occupied orbitals by irrep (default: found)")
@@ -54,10 +56,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--r-convergence", type=float, metavar="X", help="default 1e-7, and 1e-6 for EOM")
     add("--e-convergence", type=float, metavar="X", default=1e-8, help="default 1e-8")
     add("--maxiter", type=int, metavar="N", help="default 100")
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 8e9
-    add("--memory", type=_bytes, default=physical / 2, help="such as 8GB (default: half of the machine's)")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    add("--threads", type=int, default=cores, metavar="N", help="default: all cores")
+    add("--memory", type=_bytes, default=usable_memory() / 2, help="such as 8GB (default: half of what is usable)")
+    add("--threads", type=int, default=usable_cores(), metavar="N", help="default: all usable cores")
     add("--scratch", metavar="DIRECTORY", default=os.environ.get("PSI_SCRATCH"))
     add("--checkpoint", metavar="FILE")
     add("--scheduler", metavar="ADDRESS", help="of a Dask scheduler")
@@ -70,7 +70,9 @@ def _settings(args: argparse.Namespace) -> Settings:
         return Convergence(residual, args.e_convergence, 100 if args.maxiter is None else args.maxiter)
 
     of_states = ("roots", "roots_per_irrep", "spin", "target", "doubles_block", "core_orbitals")
-    if not METHODS[args.method].states and (given := [name for name in of_states if getattr(args, name)]):
+    unset = dict.fromkeys(of_states) | {"core_orbitals": 0}
+    given = [name for name in of_states if getattr(args, name) != unset[name]]
+    if given and not METHODS[args.method].states:
         raise InputError(f"--{given[0].replace('_', '-')} is for EOM methods, and {args.method} is not one.")
     if args.threads < 1:
         raise InputError(f"--threads is {args.threads}; it must be at least 1.")
@@ -86,23 +88,45 @@ def _settings(args: argparse.Namespace) -> Settings:
     )
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """The exit status is 0, or 2 for bad input, or 1 if a solver gave up."""
-    args = _parser().parse_args(arguments)
+def _run(args: argparse.Namespace) -> None:
     log = Log(lambda text: print(text, end="", file=sys.stderr if args.json else sys.stdout, flush=True))
-    try:
-        settings = _settings(args)
-        check_settings(settings, "uhf" if settings.method.states == "sf" else "rhf")  # before reading a large file
+    settings, frozen = _settings(args), (args.frozen_core, args.frozen_virtuals)
+    check_settings(settings, "uhf" if settings.method.states == "sf" else "rhf")  # before reading a large file
+    if settings.scheduler and not (settings.method.states or settings.method.triples):
+        log.warn(f"--scheduler shares out only triples and EOM roots, and {settings.name} has neither.")
+    with parallel.threads(settings.threads, tasks=False):
         system = load_system(
-            args.file, settings.memory, log, (args.frozen_core, args.frozen_virtuals), args.docc, args.socc
+            args.file, settings.memory, log, frozen, args.docc, args.socc, scf=args.scf, scratch=settings.scratch
         )
-        result = Calculation(system, settings, log).run()
-    except (InputError, NotConverged) as error:
-        print(f"psi4_eomcc: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+    result = Calculation(system, settings, log).run()
     log(f"\n==> Results <==\n\n{result}", 0)
     if args.json:
-        print(result.to_json())
+        print(result.to_json(), flush=True)
+
+
+def _fail(status: int, cause: object) -> int:
+    print(f"psi4_eomcc: {cause}", file=sys.stderr)
+    return status
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit status is 0; 2 for bad input; 1 if the job failed; 130 after Ctrl-C; 141 after a broken pipe."""
+    try:
+        _run(_parser().parse_args(arguments))
+    except InputError as error:
+        return _fail(2, error)
+    except NotConverged as error:
+        return _fail(1, error)
+    except MemoryError:
+        return _fail(1, "Out of memory. Give a --memory that is really free; what does not fit goes to --scratch.")
+    except KeyboardInterrupt:
+        return _fail(130, "Interrupted.")
+    except BrokenPipeError:
+        for stream in (sys.stdout, sys.stderr):  # Python flushes them once more as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return 141
+    except OSError as error:  # such as a full disk under the output
+        return _fail(1, error)
     return 0
 
 

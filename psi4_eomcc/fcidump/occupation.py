@@ -1,38 +1,39 @@
 """Which orbitals of an FCIDUMP file are occupied. Files need not list them first, nor say."""
 
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
 import numpy as np
 
 from ..errors import InputError
+from ..methods.log import Log
+from .header import Header
 from .reader import Fcidump
 
 STATIONARY = 1e-4  # the largest orbital gradient of a determinant that counts as the SCF's
+
+
+def irrep_of(header: Header, filled: np.ndarray) -> int:
+    return int(np.bitwise_xor.reduce(header.irreps[filled.sum(axis=0) == 1]))
 
 
 class Determinants:
     """Determinants over the file's orbitals, each an array [spin, orbital] of zeros and ones."""
 
     def __init__(self, dump: Fcidump) -> None:
-        self._dump, count = dump, len(dump.irreps)
+        self._dump, self._header = dump, dump.header
+        spins = dump.header.spins
         # Which orbitals each spin may occupy
-        self.allowed = (
-            np.repeat(np.eye(2, dtype=bool), count // 2, axis=1) if dump.unrestricted else np.ones((2, count), bool)
-        )
-        self._coulomb, self._exchange = np.zeros((2, count, count, count))  # (pq|ii) and (pi|qi), as [i, p, q]
-        for order in ((0, 1, 2, 3), (1, 0, 2, 3), (0, 1, 3, 2), (1, 0, 3, 2)):
-            for axes in (order, order[2:] + order[:2]):
-                p, q, r, s = (dump.labels[:, k] for k in axes)
-                self._coulomb[r[r == s], p[r == s], q[r == s]] = dump.values[r == s]
-                self._exchange[q[q == s], p[q == s], r[q == s]] = dump.values[q == s]
+        self.allowed = np.array([spins == 0, spins == dump.header.unrestricted])
+        self._diagonals = [np.einsum("ipp->ip", each).copy() for each in (dump.coulomb, dump.exchange)]
 
     def fock(self, filled: np.ndarray) -> np.ndarray:
-        coulomb = np.tensordot(filled.sum(axis=0), self._coulomb, 1)
-        return self._dump.one_electron + coulomb - np.tensordot(filled, self._exchange, 1)
+        coulomb = np.tensordot(filled.sum(axis=0), self._dump.coulomb, 1)
+        return self._dump.one_electron + coulomb - np.tensordot(filled, self._dump.exchange, 1)
 
     def levels(self, filled: np.ndarray) -> np.ndarray:
         """The diagonal of each spin's Fock matrix."""
-        coulomb, exchange = (np.einsum("ipp->ip", each) for each in (self._coulomb, self._exchange))
+        coulomb, exchange = self._diagonals
         return np.diag(self._dump.one_electron) + filled.sum(axis=0) @ coulomb - filled @ exchange
 
     def energy(self, filled: np.ndarray) -> float:
@@ -53,18 +54,20 @@ class Determinants:
     def lowest_by(self, keys: np.ndarray) -> np.ndarray:
         """Each spin in the orbitals of lowest key."""
         filled = np.zeros(self.allowed.shape)
-        for spin, count in enumerate(self._dump.electrons):
+        for spin, count in enumerate(self._header.electrons):
             filled[spin, np.argsort(np.where(self.allowed[spin], keys, np.inf), kind="stable")[:count]] = 1
         return filled
 
     def by_irrep(self, alpha: Sequence[int], beta: Sequence[int]) -> np.ndarray | None:
         """The first orbitals of each irrep, if these counts fit the file."""
         filled = np.zeros(self.allowed.shape)
+        if any(any(counts[8:]) or min(counts, default=0) < 0 for counts in (alpha, beta)):
+            return None
         for spin, counts in enumerate((alpha, beta)):
-            for irrep, count in enumerate(counts):
-                filled[spin, np.flatnonzero(self.allowed[spin] & (self._dump.irreps == irrep))[: max(count, 0)]] = 1
-        fits = tuple(filled.sum(axis=1)) == self._dump.electrons == (sum(alpha), sum(beta))
-        return filled if fits and (self._dump.unrestricted or np.all(filled[0] >= filled[1])) else None
+            for irrep, count in enumerate(counts[:8]):
+                filled[spin, np.flatnonzero(self.allowed[spin] & (self._header.irreps == irrep))[:count]] = 1
+        fits = tuple(filled.sum(axis=1)) == self._header.electrons == (sum(alpha), sum(beta))
+        return filled if fits and (self._header.unrestricted or np.all(filled[0] >= filled[1])) else None
 
     def neighbours(self, filled: np.ndarray) -> Iterator[np.ndarray]:
         """The determinants in which two orbitals have exchanged their occupations."""
@@ -82,19 +85,45 @@ class Determinants:
             filled = best
         return filled
 
-    def choose(self, docc: Sequence[int] | None, socc: Sequence[int] | None) -> tuple[np.ndarray, str]:
-        """The reference determinant, and how it was found."""
-        dump = self._dump
+    def distance(self, filled: np.ndarray) -> float:
+        """The largest angle between the occupied orbitals and the lowest ones of their own Fock matrix, by irrep."""
+        cosine = 1.0
+        for fock, occupied, allowed in zip(self.fock(filled), filled > 0, self.allowed):
+            for irrep in set(self._header.irreps[occupied]):
+                block = allowed & (self._header.irreps == irrep)
+                lowest = np.linalg.eigh(fock[np.ix_(block, block)])[1][occupied[block], : occupied[block].sum()]
+                cosine = min(cosine, np.linalg.svd(lowest, compute_uv=False).min())
+        return float(np.arccos(cosine))
+
+    def given(self, docc: Sequence[int] | None, socc: Sequence[int] | None, log: Log) -> tuple[np.ndarray, str] | None:
+        """The determinant that the user or the header asks for, and which of them did."""
+        header = self._header
         if docc is not None or socc is not None:
-            closed, single = (np.pad(np.array(x or [], dtype=int), (0, 8))[:8] for x in (docc, socc))
-            if (filled := self.by_irrep((closed + single).tolist(), closed.tolist())) is None:
+            pairs = list(zip_longest(docc or (), socc or (), fillvalue=0))
+            filled = self.by_irrep([closed + single for closed, single in pairs], [closed for closed, _ in pairs])
+            if filled is None:
                 raise InputError(
-                    f"--docc {docc} and --socc {socc} do not fit the file's orbitals and {dump.electrons} electrons."
+                    f"--docc {docc} and --socc {socc} do not fit the file's orbitals and {header.electrons} electrons."
                 )
-            return filled, "as given"
-        if dump.occupation is not None and (filled := self.by_irrep(*dump.occupation)) is not None:
-            return filled, "from OCC and CLOSED"
-        starts = {"the first orbitals of the file": self.lowest_by(np.arange(len(dump.irreps)))}
+            return filled, "as given" + ", in place of the header's OCC" * (header.occupation is not None)
+        if header.occupation is not None:
+            if (filled := self.by_irrep(*header.occupation)) is not None:
+                return filled, "from OCC and CLOSED"
+            log.warn("The header's OCC and CLOSED have no effect: they do not fit NELEC, MS2 and ORBSYM.")
+        return None
+
+    def find(self) -> tuple[np.ndarray, str]:
+        """The reference determinant, and how it was found. ISYM=1 does not decide, as programs write it by default."""
+        filled, how = self._likeliest()
+        if (wanted := self._header.state_irrep) and irrep_of(self._header, filled) != wanted:
+            fitting = [each for each in self.neighbours(filled) if irrep_of(self._header, each) == wanted]
+            if fitting:
+                return min(fitting, key=self.energy), "the lowest determinant of the irrep ISYM"
+        return filled, how
+
+    def _likeliest(self) -> tuple[np.ndarray, str]:
+        dump = self._dump
+        starts = {"the first orbitals of the file": self.lowest_by(np.arange(len(dump.one_electron)))}
         if dump.orbital_energies is not None:
             starts = {"from the orbital energies": self.lowest_by(dump.orbital_energies), **starts}
         for how, filled in starts.items():

@@ -1,29 +1,90 @@
-"""Molden files for natural transition orbitals."""
+"""Molden files, for any orbitals over a Gaussian basis."""
 
 import math
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..hamiltonian import Atom, Shell
-from ..methods.result import TransitionOrbitals
 
 _ORDERS = ("1", "x y z", "xx yy zz xy xz yz", "xxx yyy zzz xyy xxy xxz xzz yzz yyz xyz",
            "xxxx yyyy zzzz xxxy xxxz xyyy yyyz xzzz yzzz xxyy xxzz yyzz xxyz xyyz xyzz")  # fmt: skip
 _CARTESIAN = [order.split() for order in _ORDERS]
 
 
+class Orbital(NamedTuple):
+    coefficients: np.ndarray  # over the atomic orbitals, in the order of the shells
+    energy: float
+    occupation: float
+    spin: str  # "alpha" or "beta"
+    label: str
+
+
+def write_molden(
+    path: str | PathLike[str], atoms: Sequence[Atom], shells: Sequence[Shell], orbitals: Iterable[Orbital]
+) -> None:
+    """Write the α orbitals and then the β ones, each in the order given."""
+    if not shells:
+        raise InputError("This result has no basis set, as it came from an FCIDUMP file, so it gives no Molden file.")
+    places, factors = _to_molden(shells)
+    lines = ["[Molden Format]", "[Atoms] (AU)"]
+    for n, atom in enumerate(atoms, 1):
+        position = " ".join(f"{x:18.10f}" for x in atom.position)
+        lines.append(f"{atom.symbol:2} {n:3d} {round(atom.charge):3d} {position}")
+    lines.append("[GTO]")
+    for n in range(len(atoms)):
+        lines.append(f"{n + 1:3d} 0")
+        for shell in (each for each in shells if each.atom == n):
+            lines.append(f" {'spdfg'[shell.l]} {len(shell.exponents):3d} 1.00")
+            lines += [f"{a:20.10f} {c:20.10f}" for a, c in zip(shell.exponents, _normalised(shell))]
+        lines.append("")
+    lines += [*_spherical_flags(shells), "[MO]"]
+    for orbital in sorted(orbitals, key=lambda each: each.spin):
+        if orbital.spin not in ("alpha", "beta") or np.shape(orbital.coefficients) != (len(places),):
+            raise InputError(f"Orbital {orbital.label} must be alpha or beta, and have {len(places)} coefficients.")
+        lines += [f" Sym= {'_'.join(orbital.label.split())}", f" Ene= {orbital.energy:.8f}"]
+        lines += [f" Spin= {orbital.spin.title()}", f" Occup= {orbital.occupation:.8f}"]
+        lines += [f"{n:4d} {c:18.10f}" for n, c in enumerate(np.take(orbital.coefficients, places) * factors, 1)]
+    Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def write_transition_orbitals(
+    path: str | PathLike[str], pairs: Any, atoms: Sequence[Atom], shells: Sequence[Shell]
+) -> None:
+    """Write `TransitionOrbitals`, with the weight as occupation and as energy, negative for holes."""
+    weights = list(enumerate(pairs.weights))
+    holes = [Orbital(pairs.holes[:, k], -w, w, pairs.hole_spins[k], f"hole{k + 1}") for k, w in weights]
+    particles = [Orbital(pairs.particles[:, k], w, w, pairs.particle_spins[k], f"particle{k + 1}") for k, w in weights]
+    write_molden(path, atoms, shells, holes + particles[::-1])
+
+
+def _normalised(shell: Shell) -> np.ndarray:
+    """Coefficients of normalised primitives that make a contraction of norm 1, as the atomic orbitals have."""
+    a, c = np.array(shell.exponents), np.array(shell.coefficients)
+    overlap = (2 * np.sqrt(np.outer(a, a)) / np.add.outer(a, a)) ** (shell.l + 1.5)
+    return c / np.sqrt(c @ overlap @ c)
+
+
+def _spherical_flags(shells: Sequence[Shell]) -> list[str]:
+    kinds = {shell.pure for shell in shells if shell.l > 1}
+    if len(kinds) > 1:
+        raise InputError("This basis mixes spherical and Cartesian shells, so it gives no Molden file.")
+    return ["[5D]", "[9G]"] * any(kinds or (shell.pure for shell in shells))  # [5D] covers f functions too
+
+
 def _odd_factorial(n: int) -> int:
     return math.prod(range(2 * n - 1, 0, -2))
 
 
-def _to_molden(shells: tuple[Shell, ...]) -> tuple[list[int], list[float]]:
-    """For each of Molden's functions, the place of ours, and the factor that normalises it."""
+def _to_molden(shells: Sequence[Shell]) -> tuple[list[int], list[float]]:
+    """For each of Molden's functions, which go atom by atom, the place of ours and the factor that normalises it."""
     places, factors = list[int](), list[float]()
-    for shell in shells:
-        start = len(places)
+    sizes = [2 * shell.l + 1 if shell.pure else math.comb(shell.l + 2, 2) for shell in shells]
+    for start, shell in sorted(zip(np.cumsum([0, *sizes]).tolist(), shells), key=lambda pair: pair[1].atom):
         if shell.l >= len(_CARTESIAN):
             raise InputError("The Molden format ends at g functions, and this basis has higher ones.")
         if shell.pure:
@@ -34,37 +95,3 @@ def _to_molden(shells: tuple[Shell, ...]) -> tuple[list[int], list[float]]:
             places.append(start + sorted(_CARTESIAN[shell.l]).index(name))
             factors.append(math.sqrt(math.prod(_odd_factorial(name.count(x)) for x in "xyz") / _odd_factorial(shell.l)))
     return places, factors
-
-
-def write_transition_orbitals(
-    path: str | PathLike[str], pairs: TransitionOrbitals, atoms: tuple[Atom, ...], shells: tuple[Shell, ...]
-) -> None:
-    if not shells:
-        raise InputError("This result has no basis set, as it came from an FCIDUMP file, so it gives no Molden file.")
-    places, factors = _to_molden(shells)
-    lines = ["[Molden Format]", "[Atoms] (AU)"]
-    for n, atom in enumerate(atoms, 1):
-        lines.append(
-            f"{atom.symbol:2} {n:3d} {round(atom.charge):3d} " + " ".join(f"{x:18.10f}" for x in atom.position)
-        )
-    lines.append("[GTO]")
-    for n in range(len(atoms)):
-        lines.append(f"{n + 1:3d} 0")
-        for shell in (each for each in shells if each.atom == n):
-            lines.append(f" {'spdfg'[shell.l]} {len(shell.exponents):3d} 1.00")
-            lines += [f"{a:20.10f} {c:20.10f}" for a, c in zip(shell.exponents, shell.coefficients)]
-        lines.append("")
-    lines += ["[5D]", "[9G]"] * any(shell.pure for shell in shells) + ["[MO]"]
-    count = len(pairs.weights)
-    entries = [("hole", -1, k, pairs.holes, pairs.hole_spins) for k in range(count)]
-    entries += [("particle", 1, k, pairs.particles, pairs.particle_spins) for k in reversed(range(count))]
-    for name, sign, k, orbitals, spins in sorted(entries, key=lambda entry: entry[4][entry[2]]):
-        weight = pairs.weights[k]
-        lines += [
-            f" Sym= {name}{k + 1}",
-            f" Ene= {sign * weight:.8f}",
-            f" Spin= {spins[k].title()}",
-            f" Occup= {weight:.8f}",
-        ]
-        lines += [f"{n:4d} {c:18.10f}" for n, c in enumerate(orbitals[places, k] * np.array(factors), 1)]
-    Path(path).write_text("\n".join(lines) + "\n")

@@ -1,0 +1,52 @@
+"""A list of records that stays in memory while it is short, and otherwise goes to a scratch file without a name."""
+
+import tempfile
+import weakref
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+
+CHUNK = 30_000  # records
+
+
+class Room(NamedTuple):
+    """What reading may take."""
+
+    memory: float  # bytes
+    scratch: str | None = None
+
+
+class Spool:
+    def __init__(self, record: np.dtype, room: Room) -> None:
+        self._record, self._scratch, self._limit = record, room.scratch, int(min(room.memory / 10, 2**40)) + 1
+        self._file = tempfile.SpooledTemporaryFile(self._limit, dir=room.scratch)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self.count = 0
+
+    @property
+    def resident(self) -> int:
+        """The bytes held in memory."""
+        return size if (size := self.count * self._record.itemsize) <= self._limit else 0
+
+    def append(self, *columns: np.ndarray) -> None:
+        records = np.empty(len(columns[0]), self._record)
+        for name, column in zip(self._record.names or (), columns):
+            records[name] = column
+        try:
+            self._file.seek(0, 2)
+            self._file.write(records.tobytes())
+            self._file.flush()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write the integrals to the scratch directory {self._scratch or tempfile.gettempdir()}: "
+                f"{error.strerror}. Free some disk space, or give another --scratch or more --memory."
+            ) from error
+        self.count += len(records)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        for start in range(0, self.count, CHUNK):
+            self._file.seek(start * self._record.itemsize)
+            yield np.frombuffer(self._file.read(min(CHUNK, self.count - start) * self._record.itemsize), self._record)
