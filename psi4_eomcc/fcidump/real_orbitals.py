@@ -75,11 +75,11 @@ def _check(name: str, first: np.ndarray, second: np.ndarray) -> None:
 def _families(name: str, header: Header, one_electron: np.ndarray, integrals: IntegralList) -> Iterator[_Family]:
     """Pair the orbitals, whatever their order, their signs and the mixing within a degenerate level.
 
-    Over the orbitals σ with m = 0, Σ (σp|σq) between +m and −m is a positive definite matrix times the orthogonal one
-    that conjugates. Without any σ, the pairs are matched by the one-electron matrix and the Coulomb field.
+    Over the orbitals σ of lowest |m|, Σ (σp|σ*q) between +m and −m is a positive definite matrix times the orthogonal
+    one that conjugates. Unless m = 0, the σ themselves are matched by the one-electron matrix and the Coulomb field.
     """
     momenta, spins = header.momenta, header.spins
-    coulomb, exchange = integrals.fields(np.array([np.eye(integrals.size), np.diag(momenta == 0)]))
+    exchange: dict[int, np.ndarray] = {}  # by spin
     for spin, m in sorted(set(zip(spins.tolist(), np.abs(momenta).tolist()))):
         plus, minus = (np.flatnonzero((spins == spin) & (momenta == sign * m)) for sign in (1, -1))
         if sorted(header.irreps[plus]) != sorted(header.irreps[minus]):
@@ -87,18 +87,20 @@ def _families(name: str, header: Header, one_electron: np.ndarray, integrals: In
                 f"{name}: the complex orbitals with SYMLZ {m} and {-m} do not pair up, so they cannot be made real. "
                 "Keep both orbitals of each pair."
             )
-        if m == 0:
-            conjugates = np.eye(len(plus))
-        elif np.any((spins == spin) & (momenta == 0)):
-            conjugates = polar(exchange[1][np.ix_(minus, plus)])[0]
+        if spin in exchange:
+            conjugates = polar(exchange[spin][np.ix_(minus, plus)])[0]
         else:
-            conjugates = _match(one_electron, coulomb[0], plus, minus)
+            conjugates = _match(one_electron, integrals, plus, minus) if m else np.eye(len(plus))
+            density = np.zeros_like(one_electron)
+            density[np.ix_(minus, plus)] = conjugates
+            exchange[spin] = integrals.fields((density + density.T)[None])[1][0]
         order = linear_sum_assignment(np.abs(conjugates.T), maximize=True)[1]
         yield _Family(spin, m, plus, minus[order], conjugates[order])
 
 
-def _match(first: np.ndarray, second: np.ndarray, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
-    """The orthogonal matrix that makes two operators the same over `minus` as over `plus`."""
+def _match(first: np.ndarray, integrals: IntegralList, plus: np.ndarray, minus: np.ndarray) -> np.ndarray:
+    """The orthogonal matrix that makes `first` and the Coulomb field the same over `minus` as over `plus`."""
+    second = integrals.fields(np.eye(integrals.size)[None])[0][0]
     u, v = (np.linalg.eigh(first[np.ix_(x, x)])[1] for x in (plus, minus))
     agreement = (u.T @ second[np.ix_(plus, plus)] @ u) * (v.T @ second[np.ix_(minus, minus)] @ v)
     signs = np.ones(len(plus))
@@ -107,8 +109,14 @@ def _match(first: np.ndarray, second: np.ndarray, plus: np.ndarray, minus: np.nd
     return v * signs @ u.T
 
 
+def _transfers(four: tuple[_Family, ...], signs: tuple[int, ...]) -> tuple[int, int]:
+    """The L_z of the densities p*q and r*s."""
+    p, q, r, s = (sign * each.m for sign, each in zip(signs, four))
+    return q - p, s - r
+
+
 def _gather(four: tuple[_Family, ...], integrals: IntegralList) -> dict[tuple[int, ...], np.ndarray]:
-    """The dense (pq|rs) for each choice of the signs of m that conserves L_z, with −m the conjugates of +m."""
+    """The dense (pq|rs) for each choice of the signs of m that some order allows, with −m the conjugates of +m."""
     kind, place, sign = np.full((3, integrals.size), -1)
     for each in four:
         for s in each.signs:
@@ -117,7 +125,7 @@ def _gather(four: tuple[_Family, ...], integrals: IntegralList) -> dict[tuple[in
     blocks = {
         signs: np.zeros([len(each.plus) for each in four])
         for signs in product(*(each.signs for each in four))
-        if not sum(s * each.m * side for s, each, side in zip(signs, four, (-1, 1, -1, 1)))
+        if len(set(map(abs, _transfers(four, signs)))) == 1
     }
     wanted = np.array([each.plus[0] for each in four])
     for labels, values in integrals:
@@ -138,8 +146,11 @@ def _gather(four: tuple[_Family, ...], integrals: IntegralList) -> dict[tuple[in
 def _rotate(name: str, four: tuple[_Family, ...], integrals: IntegralList) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The real integrals over four families, one of each eight equivalent orders."""
     blocks, (a, b, c, d) = _gather(four, integrals), four
-    for signs, block in blocks.items():  # the mirror image of each orbital is its conjugate
-        _check(name, block, blocks[tuple(-s if each.m else s for s, each in zip(signs, four))])
+    for signs, block in blocks.items():  # the density p*q is also that of the partners of q and p
+        opposite = tuple(-s if each.m else s for s, each in zip(signs, four))
+        _check(name, block, blocks[opposite[:2] + signs[2:]])
+        _check(name, block, blocks[signs[:2] + opposite[2:]])
+    blocks = {signs: block for signs, block in blocks.items() if sum(_transfers(four, signs)) == 0}
     for kinds in product(*(each.signs for each in four)):  # 1 for a cosine, −1 for a sine
         if math.prod(kinds) < 0:
             continue

@@ -73,7 +73,7 @@ class Determinant:
     def effective_fock(self) -> np.ndarray:
         """Roothaan's one matrix for both spins, over these orbitals. It is diagonal by shells at a solution."""
         if self._dump.header.unrestricted:
-            return np.where(self._dump.header.spins == 0, *self.fock)
+            return np.where(self._dump.header.spins == 0, self.fock[0], self.fock[1])
         weights = np.abs(self._changes) + ~self._changes.any(axis=0)
         return np.sum(self.fock * weights, axis=0) / weights.sum(axis=0)
 

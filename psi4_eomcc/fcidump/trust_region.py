@@ -11,7 +11,7 @@ def newton_step(hessian: Product, gradient: np.ndarray, diagonal: np.ndarray, ra
     """Conjugate gradients for H x = −g, stopped where √(x·diagonal·x) reaches `radius` (Steihaug's method)."""
     scale = diagonal**-0.5
     x, residual = np.zeros_like(gradient), -scale * gradient
-    direction, norm = residual, np.linalg.norm(residual)
+    direction, norm = residual, float(np.linalg.norm(residual))
     for _ in range(100):
         image = scale * hessian(scale * direction)
         curvature, squared = direction @ image, residual @ residual

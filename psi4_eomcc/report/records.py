@@ -43,8 +43,9 @@ def encode(value: Any, where: str) -> Any:
         if np.iscomplexobj(value) or np.isinf(value).any():
             raise Mismatch(f"{where} holds a number that is infinite or complex")
         return np.where(np.isnan(value), np.array(None), value).tolist() if value.size else {"shape": list(value.shape)}
-    if _is_record(type(value)):
-        return {name: encode(getattr(value, name), f"{where}.{name}") for name in _fields(type(value))}
+    kind: Any = type(value)
+    if _is_record(kind):
+        return {name: encode(getattr(value, name), f"{where}.{name}") for name in _fields(kind)}
     if isinstance(value, tuple | list):
         return [encode(each, f"{where}[{n}]") for n, each in enumerate(value)]
     if isinstance(value, Mapping):

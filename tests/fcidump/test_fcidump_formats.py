@@ -1,0 +1,85 @@
+"""FCIDUMP files as programs write them and as people save them."""
+
+import bz2
+import gzip
+import lzma
+import re
+
+import pytest
+from fcidump_files import SYSTEM, TEXT, command, molpro_unrestricted
+from models import calculate
+from molecules import C1, NH2, WATER, prepare
+
+from psi4_eomcc.__main__ import main
+
+VARIANTS = {
+    "plain": TEXT,
+    "slash": TEXT.replace("&END", "/"),
+    "D exponents": re.sub(r"E([+-]\d)", r"D\1", TEXT),
+    "lower case": TEXT.lower(),
+    "unknown keys": TEXT.replace("ISYM=1,", "ISYM=1, PNTGRP=C2V, TITLE='a/b', FOCK=-1.5,\n 0.25D0, UHF=.FALSE. ! note"),
+    "wrapped": TEXT.replace("2,2,", "2,\n2,\n").replace("NORB=7,", "\nNORB =\n 7\n"),
+    "repeat counts": TEXT.replace("1,1,1,2,2", "3*1,2*2"),
+    "irreps from zero": TEXT.replace("1,1,1,2,2,3,4", "0,0,0,1,1,2,3"),
+    "no ORBSYM": TEXT.replace("ORBSYM=1,1,1,2,2,3,4,", ""),
+    "OCC": TEXT.replace("ISYM=1,", "OCC=2,1,0,0,CLOSED=2,1,0,0"),
+    "orbital energies": TEXT.replace(
+        "  0.5   0", "".join(f"{e} {n} 0 0 0\n" for n, e in enumerate([0, 2, 1, 5, 1.5, 3, 6], 1)) + "  0.5   0"
+    ),
+    "CRLF and BOM": b"\xef\xbb\xbf" + TEXT.replace("\n", "\r\n").encode(),
+    "UTF-16": TEXT.encode("utf-16"),
+    "blank lines, tabs, no last newline": TEXT.replace("\n", "\n\n").replace("   ", "\t").rstrip(),
+    "three-digit exponent": TEXT.replace("&END\n", "&END\n 0.1-105 1 1 1 4\n"),
+    "gzip": gzip.compress(TEXT.encode()),
+    "gzip of UTF-16": gzip.compress(TEXT.encode("utf-16")),
+    "bzip2": bz2.compress(TEXT.encode()),
+    "xz": lzma.compress(TEXT.encode()),
+    "SYMLZ of zeros": TEXT.replace("ISYM=1,", "SYMLZ=7*0,TREL=F,"),
+    "Molpro UHF": molpro_unrestricted(),
+}
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_every_way_to_write_the_file(tmp_path, capsys, name):
+    expected = calculate(SYSTEM[0], SYSTEM[2], "dcsd")
+    answer = command(tmp_path, capsys, VARIANTS[name])
+    assert (answer["reference_energy"], answer["total_energy"]) == pytest.approx(
+        (expected.reference_energy, expected.total_energy), abs=1e-8
+    )
+
+
+@pytest.mark.parametrize("text", [TEXT, molpro_unrestricted()], ids=["restricted", "IUHF"])
+def test_missing_core_energy_is_zero_with_a_warning(tmp_path, capsys, text):
+    answer = command(tmp_path, capsys, text[: text.rindex("  0.5")])
+    assert answer["total_energy"] == pytest.approx(calculate(SYSTEM[0], SYSTEM[2], "dcsd").total_energy - 0.5, abs=1e-8)
+    assert any("no core energy" in each and "truncated" in each for each in answer["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("geometry", "reference", "oe_ints"),
+    [
+        (WATER, "rhf", None),
+        (NH2, "uhf", ["EIGENVALUES"]),
+        pytest.param(WATER, "rhf", ["EIGENVALUES"], marks=pytest.mark.slow),
+        pytest.param(NH2, "uhf", None, marks=pytest.mark.slow),
+        pytest.param("N\nN 1 1.1", "rhf", None, marks=pytest.mark.slow),
+        pytest.param("N\nN 1 1.1", "rhf", ["EIGENVALUES"], marks=pytest.mark.slow),
+    ],
+)
+def test_files_that_psi4_writes(psi4, tmp_path, capsys, geometry, reference, oe_ints):
+    prepare(psi4, geometry, basis="6-31g", reference=reference, scf_type="pk")
+    _, scf = psi4.energy("scf", return_wfn=True)
+    psi4.fcidump(scf, "written", oe_ints=oe_ints)
+    answer = command(tmp_path, capsys, (tmp_path / "written").read_bytes(), "--frozen-core", "1", method="py-ccsd(t)")
+    prepare(psi4, geometry, num_frozen_docc=1)
+    assert answer["total_energy"] == pytest.approx(psi4.energy("ccsd(t)"), abs=1e-7)
+
+
+@pytest.mark.parametrize(("geometry", "reference"), [(WATER, "rhf"), (NH2, "uhf")])
+def test_faulty_frozen_core_file_of_psi4_in_c1_is_named(psi4, tmp_path, capsys, geometry, reference):
+    if not psi4.__version__.startswith("1.3"):
+        pytest.skip("the fault is that of Psi4 1.3")
+    prepare(psi4, geometry + C1, basis="sto-3g", reference=reference, scf_type="pk", freeze_core=True)
+    psi4.fcidump(psi4.energy("scf", return_wfn=True)[1], "written")
+    main(["written", "--method", "p-eom-mbpt2", "--threads", "1"])
+    assert re.search("Warning: .* faulty. Psi4 1.3 .* --frozen-core", capsys.readouterr().out)

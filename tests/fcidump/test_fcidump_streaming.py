@@ -1,0 +1,102 @@
+"""A file larger than the memory given, and seeded damage to a small one."""
+
+import gzip
+import random
+import re
+import tracemalloc
+
+import numpy as np
+import pytest
+from fcidump_files import TEXT, ZERO, molpro_unrestricted
+
+from psi4_eomcc.errors import InputError
+from psi4_eomcc.fcidump.reader import read_fcidump
+from psi4_eomcc.fcidump.spool import Room
+from psi4_eomcc.fcidump.system import load_system
+from psi4_eomcc.methods.log import Log
+
+
+def dense(dump):
+    eri = np.zeros((dump.two_electron.size,) * 4)
+    for labels, values in dump.two_electron:
+        eri[tuple(labels.T)] = values
+    for axes in ((1, 0, 2, 3), (0, 1, 3, 2), (2, 3, 0, 1)):
+        eri = np.where(eri == 0, eri.transpose(axes), eri)
+    return eri
+
+
+def test_reading_stays_within_the_memory(tmp_path):
+    """Every order of every integral is listed, so repeats lie far apart."""
+    n, memory = 24, 8 * 2**20
+    factor = np.random.default_rng(0).normal(size=(n, n))
+    eri = np.multiply.outer(factor + factor.T, factor + factor.T)
+    labels = (np.argwhere(eri) + 1).tolist()
+    rows = "".join(f"{x:.16e} {p} {q} {r} {s}\n" for x, (p, q, r, s) in zip(eri.ravel().tolist(), labels))
+    path, end = tmp_path / "FCIDUMP", f"-1 1 1 0 0\n{ZERO}"
+    path.write_text(f"&FCI NORB={n},NELEC=2 /\n{rows}{end}")
+    tracemalloc.start()
+    dump = read_fcidump(path, Room(memory, str(tmp_path)), Log())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < memory < path.stat().st_size
+    np.testing.assert_array_equal(dense(dump), eri)
+    with pytest.raises(InputError, match="scratch directory"):
+        read_fcidump(path, Room(memory, str(tmp_path / "absent")), Log())
+    path.write_text(f"&FCI NORB={n},NELEC=2 /\n{rows}\n9.9 1 1 1 2\n{end}")
+    with pytest.raises(InputError, match=f"line {n**4 + 3}: .* on line {n**3 + 2},"):
+        read_fcidump(path, Room(memory), Log())
+
+
+WORDS = ["", "0", "-1", "99999", "1e308", "9" * 30, "nan", "(1,2)", "/", "&END", "=", "3*", "99999*1", "\0", "é", "1_0"]
+KEYS = ["NORB", "NELEC", "MS2", "ISYM", "ORBSYM", "OCC", "CLOSED", "UHF", "IUHF", "SYMLZ", "NPROP", "X"]
+
+
+def mutate(rng, text):
+    lines, place = text.splitlines(keepends=True), rng.randrange(len(text) if rng.random() < 0.6 else 70)
+    line, word = rng.randrange(len(lines)), rng.choice(list(re.finditer(r"[^\s,=]+", text[: place + 9])))
+    numbers = ",".join(str(rng.randint(-1, 3)) for _ in range(rng.choice([1, 1, 4, 7])))
+    packed = gzip.compress(text.encode(), mtime=0)
+    spot = rng.randrange(len(packed))
+    changed = rng.choice([
+        text[:place],
+        text[:place] + chr(rng.randrange(256)) + text[place + 1 :],
+        text[: word.start()] + rng.choice(WORDS) + text[word.end() :],
+        text.replace("ISYM=1,", f"{rng.choice(KEYS)}={rng.choice([numbers, numbers, rng.choice(WORDS)])},"),
+        "".join(lines[:line] + lines[line + 1 :]),
+        "".join([*lines[:line], rng.choice(lines), *lines[line:]]),
+        packed[:spot] + rng.randbytes(1) + packed[spot + 1 :],
+    ])  # fmt: skip
+    return changed.encode() if isinstance(changed, str) else changed
+
+
+def plainly_read(content):
+    """The integrals of a restricted file by their orders, with none of the reader's code."""
+    text = (gzip.decompress(content) if content[:2] == b"\x1f\x8b" else content).decode()
+    found = {}
+    for line in re.split("&END|/", text, maxsplit=1)[1].replace(",", " ").upper().replace("D", "E").split("\n"):
+        if line.strip("\0\x1a").strip():
+            value, *indices = map(float, line.strip("\0\x1a").split())
+            if value:
+                found.setdefault(tuple(int(x) - 1 for x in indices), value)
+    return found
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seeds", [range(300), pytest.param(range(300, 5000), marks=pytest.mark.slow)], ids=str)
+def test_damaged_files_are_read_as_they_stand_or_refused_in_one_line(tmp_path, seeds):
+    path, refused, texts = tmp_path / "FCIDUMP", 0, (TEXT, TEXT, molpro_unrestricted())
+    for seed in seeds:
+        path.write_bytes(content := mutate(random.Random(seed), texts[seed % 3]))
+        try:
+            load_system(path, 2**26, Log(), scf=seed % 20 == 0)
+        except InputError as error:
+            assert len(str(error).splitlines()) == 1, seed
+            refused += 1
+            continue
+        dump = read_fcidump(path, Room(2**26), Log())
+        if not dump.header.unrestricted:
+            eri = dense(dump)
+            for (p, q, r, s), value in plainly_read(content).items():
+                ours = eri[p, q, r, s] if r >= 0 else dump.one_electron[p, q] if q >= 0 else dump.constant
+                assert abs(ours - value) < 1e-7 or (p >= 0 > q), seed
+    assert 0.3 * len(seeds) < refused < 0.9 * len(seeds)
