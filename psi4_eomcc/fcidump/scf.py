@@ -4,6 +4,7 @@ Level-shifted Roothaan steps with DIIS find which irreps are occupied. Newton st
 downhill until the gradient vanishes and the orbital Hessian has no negative eigenvalue, so the solution is stable.
 """
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,8 @@ GRADIENT = 1e-9
 UNSTABLE = -1e-5  # a lower eigenvalue of the Hessian is an instability
 LEVEL_SHIFT = 0.2
 MAX_STEPS = 200
+FRONTIER = 1.0  # Eh; the most, by orbital energies, that a move to another irrep may cost
+MAX_MOVES = 4
 
 
 class Determinant:
@@ -105,11 +108,34 @@ def solve_scf(dump: Fcidump, filled: np.ndarray, keep_irreps: bool, log: Log) ->
             failure = error
     if failure is not None and not solutions:
         raise failure
-    best = min(solutions, key=lambda each: each.energy)
+    best = min(solutions, key=lambda each: each.energy).canonical()
+    while not keep_irreps and (lower := _lower_occupation(dump, best)):
+        best = lower.canonical()
     log(
         f"Energy of the file's determinant {given.energy:20.12f}\nStable Hartree-Fock energy       {best.energy:20.12f}"
     )
-    return best.canonical()
+    return best
+
+
+def _lower_occupation(dump: Fcidump, best: Determinant) -> Determinant | None:
+    """A lower solution, if moving frontier electrons to another irrep leads to one. No rotation can do that."""
+    header, levels = dump.header, np.einsum("spp->sp", best.fock)
+
+    def cost(filled: np.ndarray) -> float:
+        return float(np.sum((filled - best.filled) * levels))
+
+    def counts(filled: np.ndarray) -> bytes:
+        return (filled @ np.eye(8)[header.irreps]).tobytes()
+
+    tried = {counts(best.filled)}
+    for filled in sorted((x for x in Determinants(dump).neighbours(best.filled) if cost(x) < FRONTIER), key=cost):
+        fits = not header.state_irrep or irrep_of(header, filled) == irrep_of(header, best.filled)
+        if fits and len(tried) <= MAX_MOVES and counts(filled) not in tried:
+            tried.add(counts(filled))
+            with suppress(NotConverged):
+                if (moved := _descend(Determinant(dump, best.orbitals, filled))).energy < best.energy - 1e-7:
+                    return moved
+    return None
 
 
 def _aufbau(dump: Fcidump, fock: np.ndarray, previous: Determinant, keep_irreps: bool) -> Determinant:

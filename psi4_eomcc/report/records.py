@@ -81,6 +81,8 @@ def decode(kind: Any, value: Any, where: str, required: Mapping[type, Collection
         return {key: decode(parts[1], each, f"{where}[{key[:60]!r}]", required) for key, each in value.items()}
     if _is_record(kind):
         return _record(kind, value, where, required)
+    if kind is int and type(value) is float and value.is_integer():  # some tools write 1 as 1.0
+        return int(value)
     fits = _is_number(value) if kind is float else type(value) is kind
     _expect(fits and not (kind is str and _has_surrogate(value)), _WORDS[kind], value, where)
     return value

@@ -42,6 +42,16 @@ def test_an_unstable_solution_is_left(tmp_path, capsys):
     )
 
 
+def test_electrons_move_to_the_irrep_that_relaxes_lower(tmp_path, capsys):
+    """In the lone orbital the pair obeys aufbau, at −2.1. In the dimer's bond it has 2(h + t) + (U + V)/2."""
+    core, eri = np.diag([-1.3, -1.0, -1.0]), np.zeros((3,) * 4)
+    core[1, 2] = core[2, 1] = -0.27
+    for p, q in np.ndindex(3, 3):
+        eri[p, p, q, q] = 0.3 if {p, q} == {1, 2} else 0.5
+    answer = command(tmp_path, capsys, file_of(core, eri, (1, 1), "ORBSYM=1,2,2"), "--scf", method="py-ccsd")
+    assert answer["reference_energy"] == pytest.approx(2 * (-1.0 - 0.27) + (0.5 + 0.3) / 2, abs=1e-10)
+
+
 def test_docc_holds_during_the_scf(tmp_path, capsys):
     core, eri = transformed(*hubbard(2, 1), scipy.linalg.hadamard(2) / 2**0.5)
     text = file_of(core, eri, (1, 1), "ORBSYM=1,2")
