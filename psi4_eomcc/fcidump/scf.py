@@ -21,8 +21,7 @@ GRADIENT = 1e-9
 UNSTABLE = -1e-5  # a lower eigenvalue of the Hessian is an instability
 LEVEL_SHIFT = 0.2
 MAX_STEPS = 200
-FRONTIER = 1.0  # Eh; the most, by orbital energies, that a move to another irrep may cost
-MAX_MOVES = 4
+MAX_MOVES = 4  # of electrons to another irrep, the cheapest by orbital energies
 
 
 class Determinant:
@@ -128,7 +127,7 @@ def _lower_occupation(dump: Fcidump, best: Determinant) -> Determinant | None:
         return (filled @ np.eye(8)[header.irreps]).tobytes()
 
     tried = {counts(best.filled)}
-    for filled in sorted((x for x in Determinants(dump).neighbours(best.filled) if cost(x) < FRONTIER), key=cost):
+    for filled in sorted(Determinants(dump).neighbours(best.filled), key=cost):
         fits = not header.state_irrep or irrep_of(header, filled) == irrep_of(header, best.filled)
         if fits and len(tried) <= MAX_MOVES and counts(filled) not in tried:
             tried.add(counts(filled))
