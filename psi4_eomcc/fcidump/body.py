@@ -29,7 +29,7 @@ class Body:
         self.one_electron, self.two_electron = np.zeros((count, count)), IntegralList(count, room)
         self.evidence = Evidence(header.momenta)
         self._zero_lines, self._last_line, self._last_rank, self._has_one_electron = 0, 1, 4, False
-        self._used = np.zeros(count + 1, bool)
+        self._used, self._on_diagonal = np.zeros((2, count + 1), bool)
         self._forbidden_line: int | None = None  # of a one-electron integral
         rows = Spool(_ROW, room)
         for block in blocks:
@@ -52,7 +52,7 @@ class Body:
         meaningless = (given[:, 1:] > given[:, :-1]).any(axis=1) | (rank == 3)
         rows.refuse(meaningless, "this pattern of zero indices has no meaning.")
         indices = self._by_spin(rows, rank)
-        self._used[indices] = True
+        self._used[indices] = self._on_diagonal[indices[(rank == 2) & (indices[:, 0] == indices[:, 1]), 0]] = True
         for value, line in zip(values[rank == 0], rows.lines[rank == 0]):
             if self.constant and value and abs(value - self.constant) > TOLERANCE:
                 raise fault(self._name, line, "this is a second core energy (indices 0 0 0 0), unlike the first.")
@@ -113,7 +113,7 @@ class Body:
             log.warn(cause)
 
     def _check_complete(self, log: Log) -> None:
-        diagonal = np.diag(self.one_electron) != 0
+        diagonal = self._on_diagonal[1:]
         vouched = self._has_constant and self._last_rank < 2
         if not vouched and diagonal.any() and not diagonal.all():
             cause = "the file ends before the last one-electron integral. Is it truncated?"
@@ -121,10 +121,10 @@ class Body:
         if not self._has_constant:
             log.warn(
                 "The file has no core energy (indices 0 0 0 0), so it may be truncated. Total energies leave out the "
-                f"nuclear repulsion and any frozen core{'' if self.constant else ', which are taken as zero'}."
+                "nuclear repulsion and any frozen core."
             )
         # Psi4 1.3 always writes the key UHF, and drops as many of the last orbitals as it has frozen.
-        bare = ~self.one_electron.any(axis=0)[self._header.spins == 0]
+        bare = ~(diagonal | self.one_electron.any(axis=0))[self._header.spins == 0]
         if "UHF" in self._header.keys and bare[-1] and diagonal[: np.argmax(bare)].all() and diagonal[0]:
             log.warn(f"The last orbitals have no one-electron integrals, so the file seems faulty. {PSI4_ADVICE}")
 

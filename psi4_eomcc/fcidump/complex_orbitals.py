@@ -49,7 +49,7 @@ def refuse_unlabelled(
     j, k, h = np.einsum("ipp->ip", coulomb), np.einsum("ipp->ip", exchange), np.diag(one_electron)
     own, close = np.diag(j), 10 * TOLERANCE
     twins = (np.abs(j - own) < close) & (np.abs(j - own[:, None]) < close) & (np.abs(h - h[:, None]) < close)
-    twins &= (own > 1e-3) & (spins == spins[:, None]) & ~np.eye(len(h), dtype=bool)
+    twins &= (own > 1e-3) & (spins == spins[:, None]) & (np.abs(one_electron) < close) & ~np.eye(len(h), dtype=bool)
     if np.all(twins.sum(axis=1) == 1) and not np.any(twins & seen.parallel):
         raise InputError(
             f"{name}: the orbitals come in pairs of one density, so they are spinors, complex orbitals without SYMLZ, "

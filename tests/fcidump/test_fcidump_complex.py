@@ -104,6 +104,12 @@ def test_real_orbitals_of_one_density_are_not_taken_for_complex_ones(tmp_path, c
     assert answer["total_energy"] == pytest.approx(two_electron_levels(*integrals)[0], abs=1e-7)
 
 
+def test_two_sites_with_one_repulsion_are_not_taken_for_spinors(tmp_path, capsys):
+    model = hubbard(2, 0)[0], np.multiply.outer(np.eye(2), np.eye(2))
+    answer = command(tmp_path, capsys, file_of(*model, (1, 1)), "--scf", method="py-ccsd")
+    assert answer["total_energy"] == pytest.approx(two_electron_levels(*model)[0], abs=1e-7)
+
+
 def test_unlabelled_spinors_are_refused(tmp_path, capsys):
     text = f"&FCI NORB=4,NELEC=2 /\n{spin_orbital_rows(*axial_model((0, 0)))}{ZERO}"
     assert "spinors" in command(tmp_path, capsys, text)[1]

@@ -55,11 +55,16 @@ def test_missing_core_energy_is_zero_with_a_warning(tmp_path, capsys, text):
     assert any("no core energy" in each and "truncated" in each for each in answer["warnings"])
 
 
+def test_a_level_listed_as_zero_is_no_sign_of_truncation(tmp_path, capsys):
+    answer = command(tmp_path, capsys, "&FCI NORB=2,NELEC=2 /\n0.5 1 1 1 1\n-1 1 1 0 0\n0 2 2 0 0\n")
+    assert answer["total_energy"] == pytest.approx(-1.5)
+
+
 @pytest.mark.parametrize(
     ("geometry", "reference", "oe_ints"),
     [
         (WATER, "rhf", None),
-        (NH2, "uhf", ["EIGENVALUES"]),
+        pytest.param(NH2, "uhf", ["EIGENVALUES"], marks=pytest.mark.slow),
         pytest.param(WATER, "rhf", ["EIGENVALUES"], marks=pytest.mark.slow),
         pytest.param(NH2, "uhf", None, marks=pytest.mark.slow),
         pytest.param("N\nN 1 1.1", "rhf", None, marks=pytest.mark.slow),
