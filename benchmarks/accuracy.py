@@ -8,7 +8,7 @@ import psi4
 from scipy.optimize import linear_sum_assignment
 
 import psi4_eomcc
-from psi4_eomcc.report.units import EV
+from psi4_eomcc.results.units import EV
 
 from .cases import FORMALDEHYDE, WATER
 from .jobs import EOM, THREADS, print_table

@@ -8,10 +8,10 @@ import numpy as np
 import psi4
 
 import psi4_eomcc
-from psi4_eomcc import allocator, parallel
 from psi4_eomcc.equations.common import Amplitudes
 from psi4_eomcc.equations.operator import EomOperator
 from psi4_eomcc.equations.triples import Triples
+from psi4_eomcc.runtime import allocator, parallel
 from psi4_eomcc.tensor import contract
 
 from .cases import CASES, Case, alkane

@@ -1,17 +1,17 @@
 """Coupled-cluster methods for Psi4. Importing this package registers them; docs/reference.md lists the names."""
 
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
-
+from . import activation as _activation
 from .errors import InputError, NotConverged
-from .methods.result import Result, State
+from .results.result import Result
+from .results.values import State
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .atoms import MatrixElement, Operator
     from .equations.operator import EomOperator
-    from .report.cross_check import CrossCheck
+    from .results.cross_check import CrossCheck
 
 __all__ = [
     "InputError",
@@ -24,7 +24,7 @@ __all__ = [
     "univalent_matrix_element",
 ]
 
-_HAS_PSI4 = find_spec("psi4") is not None
+_HAS_PSI4 = _activation.has_psi4() and not _activation.is_own_command()
 if _HAS_PSI4:
     from .host.procedures import register
 

@@ -5,18 +5,19 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 
-from . import __version__, parallel
 from .equations.operator import DOUBLES_BLOCKS
 from .errors import InputError, NotConverged
 from .fcidump.system import load_system
-from .methods.calculation import Calculation
-from .methods.log import Log
-from .methods.settings import METHODS, Settings
-from .methods.validation import check_settings
+from .methods.run import run
+from .methods.settings import Settings
+from .methods.table import METHODS
+from .methods.validation import check_kind
+from .runtime import parallel
+from .runtime.log import Log
 from .runtime.machine import usable_cores, usable_memory
 from .solvers.diis import Convergence
+from .version import __version__
 
 
 def _counts(text: str) -> tuple[int, ...]:
@@ -79,9 +80,9 @@ def _settings(args: argparse.Namespace) -> Settings:
     same = {
         name: getattr(args, name) for name in (*of_states, "checkpoint", "scheduler", "memory", "scratch", "threads")
     }
-    settings = Settings(args.method, **same)
-    return replace(
-        settings,
+    return Settings(
+        METHODS[args.method],
+        **same,
         amplitude_convergence=convergence(1e-7),
         lambda_convergence=convergence(1e-7),
         eom_convergence=convergence(1e-6),
@@ -91,14 +92,14 @@ def _settings(args: argparse.Namespace) -> Settings:
 def _run(args: argparse.Namespace) -> None:
     log = Log(lambda text: print(text, end="", file=sys.stderr if args.json else sys.stdout, flush=True))
     settings, frozen = _settings(args), (args.frozen_core, args.frozen_virtuals)
-    check_settings(settings, "uhf" if settings.method.states == "sf" else "rhf")  # before reading a large file
     if settings.scheduler and not (settings.method.states or settings.method.triples):
         log.warn(f"--scheduler shares out only triples and EOM roots, and {settings.name} has neither.")
     with parallel.threads(settings.threads, tasks=False):
         system = load_system(
             args.file, settings.memory, log, frozen, args.docc, args.socc, scf=args.scf, scratch=settings.scratch
         )
-    result = Calculation(system, settings, log).run()
+    check_kind(settings, system.reference.kind)
+    result = run(system, settings, log)
     log(f"\n==> Results <==\n\n{result}", 0)
     if args.json:
         print(result.to_json(), flush=True)

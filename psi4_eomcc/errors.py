@@ -15,3 +15,7 @@ class NotConverged(RuntimeError):
 
     def __str__(self) -> str:
         return f"Could not converge {self.what} in {self.iterations} iterations."
+
+
+class StatesMix(InputError):
+    """The state being differentiated changes within one step of a finite difference."""

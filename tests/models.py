@@ -2,19 +2,47 @@
 
 from functools import cache
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
 from psi4_eomcc.equations import manifolds
-from psi4_eomcc.hamiltonian import Orbitals, Reference, Role, StoredRepulsion, build_hamiltonian, dense_stream
-from psi4_eomcc.methods.calculation import Calculation, System
-from psi4_eomcc.methods.log import Log
-from psi4_eomcc.methods.plan import IntegralNeeds
+from psi4_eomcc.hamiltonian import (
+    IntegralNeeds,
+    Orbitals,
+    Reference,
+    Role,
+    StoredRepulsion,
+    System,
+    build_hamiltonian,
+    dense_stream,
+)
+from psi4_eomcc.methods.plan import make_plan
+from psi4_eomcc.methods.run import run
 from psi4_eomcc.methods.settings import Settings
+from psi4_eomcc.methods.table import METHODS
+from psi4_eomcc.methods.task import Findings, Task
+from psi4_eomcc.runtime.job import Job
+from psi4_eomcc.runtime.log import Log
 from psi4_eomcc.solvers.diis import Convergence
 from psi4_eomcc.tensor import space
+
+DATA = Path(__file__).with_name("data")
+MODEL = {
+    "seed": 5,
+    "irreps": (0,) * 5 + (1,) * 5,
+    "order": (0, 2, 4, 6, 8, 1, 3, 5, 7, 9),
+    "electrons": (4, 4),
+    "strength": 0.01,
+}
+TIGHT = Convergence(1e-11, 1e-11, 200)
+
+
+def energies(result):
+    strengths = [state.oscillator_strength or 0.0 for state in result.states]
+    return [result.total_energy, *result.excitation_energies, *strengths]
 
 
 def random_system(seed, irreps=(0, 0, 0, 1, 1), electrons=(2, 2), kind="rhf", strength=0.05, order=None):
@@ -154,8 +182,17 @@ class Given:
         return build(self.repulsion)
 
 
+def tight_settings(method, **settings):
+    thresholds = dict.fromkeys(("amplitude_convergence", "lambda_convergence", "eom_convergence"), TIGHT)
+    return Settings(METHODS[method], **thresholds | settings)
+
+
 def calculate(reference, repulsion, method, log=None, **settings):
     """Run a method, tightly converged."""
-    tight = Convergence(1e-11, 1e-11, 200)
-    settings = {"amplitude_convergence": tight, "lambda_convergence": tight, "eom_convergence": tight, **settings}
-    return Calculation(System("model", reference, Given(repulsion)), Settings(method, **settings), log or Log()).run()
+    return run(System("model", reference, Given(repulsion)), tight_settings(method, **settings), log or Log())
+
+
+def task_for(h, method, **settings):
+    """What a step needs beside the Hamiltonian."""
+    system, settings = System("model", h.reference, Given(h.repulsion)), tight_settings(method, **settings)
+    return Task(system, settings, make_plan(settings, h.reference, IntegralNeeds()), Job(), Findings())

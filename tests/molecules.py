@@ -32,3 +32,19 @@ def output(psi4):
     psi4.core.flush_outfile()
     with open("output.dat") as file:
         return file.read()
+
+
+def is_old(psi4):
+    """Psi4 1.3, whose driver has no sub-jobs and whose variables have the old names."""
+    return psi4.__version__.startswith("1.3")
+
+
+def run_schema(psi4, molecule, driver, method, basis, keywords):
+    """A QCSchema job through the running Psi4's own runner; the answer as a dictionary."""
+    model = {"method": method, "basis": basis}
+    job = {"schema_name": "qcschema_input", "schema_version": 1, "molecule": molecule, "driver": driver}
+    job |= {"model": model, "keywords": keywords}
+    if not is_old(psi4):
+        return psi4.schema_wrapper.run_qcschema(job).dict()
+    model |= {"properties": ["dipole", "quadrupole"]} if driver == "properties" else {}
+    return psi4.json_wrapper.run_json(job)

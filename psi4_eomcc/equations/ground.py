@@ -56,9 +56,14 @@ def covariant(h: Hamiltonian, l: Amplitudes) -> Amplitudes:
     return Amplitudes(0.5 * l.singles, (1 / 3) * (2.0 * l.doubles + l.doubles.reorder("ijba->ijab")))
 
 
-def diagnostics(h: Hamiltonian, t1: Tensor) -> tuple[float, float]:
-    """T1 (Lee and Taylor, 1989), √(t1·t1 / N) for a closed shell, and D1 (Janssen and Nielsen, 1998), ‖t1‖₂."""
-    singles = t1.to_dense()
-    if not singles.size:
-        return 0.0, 0.0
-    return float(np.linalg.norm(singles) / np.sqrt(2 * len(singles))), float(np.linalg.norm(singles, 2))
+def energy_components(h: Hamiltonian, t: Amplitudes, singles: float) -> dict[str, float]:
+    """The parts, by Psi4's names, of an energy that has these singles and the pair energy of `t`."""
+    pairs, opposite = correlation_energy(h, t) - singles_energy(h, t), opposite_spin_energy(h, t)
+    return {
+        "CORRELATION": singles + pairs,
+        "TOTAL": h.energy + singles + pairs,
+        "SINGLES": singles,
+        "DOUBLES": pairs,
+        "SAME-SPIN CORRELATION": pairs - opposite,
+        "OPPOSITE-SPIN CORRELATION": opposite,
+    }

@@ -61,6 +61,10 @@ class AmplitudeSpace:
     def pack(self, x: Amplitudes) -> np.ndarray:
         return np.concatenate([self.singles.pack(x.singles), self.doubles.pack(x.doubles)], axis=-1)
 
+    def adjoint(self, x: Amplitudes) -> np.ndarray:
+        """The left vector of X†, up to a factor that is the same for all x."""
+        return self.pack(Amplitudes(x.singles, self.manifold.doubles_norm * self.manifold.contravariant(x.doubles)))
+
     def gaps(self, oo: Tensor, vv: Tensor) -> np.ndarray:
         """ε_a + ε_b − ε_i − ε_j and the like for every coordinate, from the diagonal of a one-body operator."""
         occupied, virtual, parts = diagonal_of(oo), diagonal_of(vv), []

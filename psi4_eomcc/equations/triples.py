@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import storage
 from ..hamiltonian import Hamiltonian
+from ..runtime import storage
 from ..tensor import Form, Space, Tensor, combine, group, negate
 from .common import Amplitudes
 from .space import diagonal_of

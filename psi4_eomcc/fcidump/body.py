@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..methods.log import Log
+from ..runtime.log import Log
 from .complex_orbitals import Evidence
 from .header import Header
 from .integrals import TOLERANCE, IntegralList

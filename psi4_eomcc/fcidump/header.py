@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..methods.log import Log
+from ..runtime.log import Log
 from .text import fault
 
 _KEY = re.compile(r"(?<![A-Za-z_])([A-Za-z_]\w{0,63})\s*=")

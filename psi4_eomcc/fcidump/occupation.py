@@ -6,7 +6,7 @@ from itertools import zip_longest
 import numpy as np
 
 from ..errors import InputError
-from ..methods.log import Log
+from ..runtime.log import Log
 from .header import Header
 from .reader import Fcidump
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..methods.log import Log
+from ..runtime.log import Log
 from .body import Body
 from .complex_orbitals import refuse_unlabelled
 from .header import Header, parse_header

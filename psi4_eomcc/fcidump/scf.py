@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from ..errors import NotConverged
-from ..methods.log import Log
+from ..runtime.log import Log
 from ..solvers.diis import Diis
 from .occupation import Determinants, irrep_of
 from .reader import Fcidump

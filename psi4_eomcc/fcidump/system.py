@@ -6,10 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..hamiltonian import Hamiltonian, Orbitals, Reference, Repulsion, Role, StoredRepulsion
-from ..methods.calculation import System
-from ..methods.log import Log
-from ..methods.plan import IntegralNeeds
+from ..hamiltonian import Hamiltonian, IntegralNeeds, Orbitals, Reference, Repulsion, Role, StoredRepulsion, System
+from ..runtime.log import Log
 from ..tensor import Space, space
 from .integrals import IntegralList
 from .occupation import STATIONARY, Determinants, irrep_of

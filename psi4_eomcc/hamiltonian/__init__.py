@@ -4,11 +4,14 @@ from .atomic_orbitals import Atom, AtomicOrbitals, Shell
 from .build import build_hamiltonian, coefficients
 from .factored import FactoredRepulsion, cholesky_factors, compress
 from .hamiltonian import Hamiltonian, OneBody
+from .labels import active_orbitals, orbital_labels, orbitals_over
 from .reference import Orbitals, Reference, Role
 from .repulsion import Repulsion, StoredRepulsion, Stream, dense_stream, pairs_of
+from .system import IntegralNeeds, Integrals, System
 
 __all__ = [
-    "Atom", "AtomicOrbitals", "Shell",
+    "Atom", "AtomicOrbitals", "IntegralNeeds", "Integrals", "Shell", "System", "active_orbitals", "orbital_labels",
+    "orbitals_over",
     "FactoredRepulsion", "Hamiltonian", "OneBody", "Orbitals", "Reference", "Repulsion", "Role", "StoredRepulsion",
     "Stream", "build_hamiltonian", "cholesky_factors", "coefficients", "compress", "dense_stream", "pairs_of",
 ]  # fmt: skip

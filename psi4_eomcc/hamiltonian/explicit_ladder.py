@@ -6,7 +6,7 @@ precision, which the cancellations of a diffuse, non-orthogonal basis would not 
 
 import numpy as np
 
-from .. import parallel, storage
+from ..runtime import parallel, storage
 from ..tensor import Form, Tensor
 from .kernels import coefficient_blocks, hole_pairs, multiply_pairs
 from .repulsion import Pairs, Repulsion, StoredRepulsion

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .. import storage
+from ..runtime import storage
 from ..tensor import Space
 from .repulsion import EVERY, Stream, pairs_of
 

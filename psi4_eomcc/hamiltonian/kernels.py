@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import parallel, storage
+from ..runtime import parallel, storage
 from ..tensor import Form, Space, Tensor, charge, combine, group, irrep_of, spin_of
 from .repulsion import Repulsion
 

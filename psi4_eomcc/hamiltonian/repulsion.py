@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .. import parallel, storage
+from ..runtime import parallel, storage
 from ..tensor import Space, group
 
 Stream = Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]]

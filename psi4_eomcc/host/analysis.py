@@ -3,23 +3,20 @@
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 from psi4 import core
 
 from ..errors import InputError
 from ..hamiltonian import AtomicOrbitals
-from ..methods.result import Result
-from ..methods.settings import Settings
-from .scf import origin_of
+from .atomic_orbitals import origin_of
 
 _STRENGTHS = {"OSCILLATOR_STRENGTH", "ROTATIONAL_STRENGTH"}
 _OURS = {"DIPOLE", "QUADRUPOLE"}
 
 
-def parse_properties(names: Iterable[str] | str, settings: Settings) -> tuple[Settings, list[str]]:
-    """The settings that give these properties, and those among them that are analyses for `oeprop`."""
+def parse_properties(names: Iterable[str] | str) -> tuple[bool, list[str]]:
+    """Whether strengths are among these properties, and those that are analyses for `oeprop`."""
     words = [name.upper() for name in ([names] if isinstance(names, str) else names)]
     known = _STRENGTHS | _OURS | set(core.OEProp.valid_methods) - {"TRANSITION_DIPOLE", "TRANSITION_QUADRUPOLE"}
     if unknown := [word for word in words if word not in known and not re.fullmatch(r"MULTIPOLE\(\d+\)", word)]:
@@ -29,16 +26,13 @@ def parse_properties(names: Iterable[str] | str, settings: Settings) -> tuple[Se
         )
     if any(word.startswith("GRID_") for word in words) and not os.path.isfile("grid.dat"):
         raise InputError("grid_esp and grid_field read their points from grid.dat, and there is no such file here.")
-    strengths = bool(_STRENGTHS.intersection(words))
-    settings = replace(settings, ground_density=True, strengths=strengths, state_densities=bool(settings.method.states))
-    return settings, [word for word in words if word not in _STRENGTHS | _OURS]
+    return bool(_STRENGTHS.intersection(words)), [word for word in words if word not in _STRENGTHS | _OURS]
 
 
-def store_density(wfn: core.Wavefunction, result: Result, atomic: AtomicOrbitals) -> None:
-    """Put the ground state's α and β densities in place of the SCF's."""
-    assert result.spin_densities is not None
+def store_density(wfn: core.Wavefunction, spin_densities: np.ndarray, atomic: AtomicOrbitals) -> None:
+    """Put α and β densities in place of the SCF's."""
     inverse = np.linalg.pinv(atomic.from_basis)
-    for matrix, density in zip((wfn.Da(), wfn.Db()), inverse @ result.spin_densities @ inverse.T):
+    for matrix, density in zip((wfn.Da(), wfn.Db()), inverse @ spin_densities @ inverse.T):
         start = 0
         for block, size in zip(matrix.nph, wfn.nsopi().to_tuple()):
             if size:

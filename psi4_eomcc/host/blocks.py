@@ -5,12 +5,14 @@ from typing import Any
 
 from ..equations.operator import EomOperator
 from ..errors import InputError
-from ..methods.calculation import Calculation
-from ..methods.log import Log
-from ..methods.settings import METHODS
-from ..methods.states import manifold_groups, sector_of
+from ..methods.requests import manifold_groups, sector_of
+from ..methods.run import open_task
+from ..methods.steps.excited import eom_problem
+from ..methods.steps.ground import first_order_amplitudes, solve_amplitudes, transform
+from ..methods.table import METHODS
 from . import options
-from .procedures import prepare, psi4_errors, write
+from .preparation import output_log, prepare
+from .versions import psi4_errors
 
 
 def eom_operator(name: str, irrep: str | None, spin: str | None, kwargs: dict[str, Any]) -> EomOperator:
@@ -19,10 +21,10 @@ def eom_operator(name: str, irrep: str | None, spin: str | None, kwargs: dict[st
             raise InputError(
                 f"{name!r} is not an EOM method. Choose from {', '.join(n for n, m in METHODS.items() if m.states)}."
             )
-        settings = replace(
-            options.read_settings(name), roots_per_irrep=None, prop_sym=None, prop_root=None, target=None
+        settings = options.read_settings(
+            METHODS[name], roots_per_irrep=None, prop_sym=None, prop_root=None, target=None
         )
-        _, system = prepare(settings, kwargs)
+        _, system = prepare(settings, kwargs, log := output_log(settings))
         reference = system.reference
         labels = [label.lower() for label in reference.irrep_labels]
         if irrep is not None and irrep.lower() not in labels:
@@ -32,6 +34,8 @@ def eom_operator(name: str, irrep: str | None, spin: str | None, kwargs: dict[st
         if spin is not None and spin.lower() not in choices:
             raise InputError(f"spin is {spin!r}, but {name} from this reference has {', '.join(choices)}.")
         manifold = groups[0][0] if spin is None else choices[spin.lower()]
-        with Calculation(system, settings, Log(write, settings.verbosity)).eom_problem() as (problem, _):
+        with open_task(system, settings, log) as (h, task):
+            ground = (solve_amplitudes if settings.method.iterated else first_order_amplitudes)(h, task)
+            problem = eom_problem(transform(ground, task), task)
             state_irrep = reference.irrep if irrep is None else labels.index(irrep.lower())
-            return problem.operator(sector_of(problem.hbar.v.h, manifold, state_irrep))
+            return problem.operator(sector_of(h, manifold, state_irrep))

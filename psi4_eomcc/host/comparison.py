@@ -8,10 +8,15 @@ import psi4
 from psi4 import core
 
 from ..errors import InputError
-from ..methods.settings import METHODS
-from ..report.cross_check import Comparison, CrossCheck
+from ..methods.table import METHODS
+from ..results.cross_check import Comparison, CrossCheck
+from ..runtime.log import Log
 from . import options, variables
-from .procedures import prepare, psi4_errors, results, write
+from .builtin_names import equals_builtin_eom
+from .preparation import prepare, write
+from .procedures import results
+from .psi4_options import temporarily
+from .versions import psi4_errors
 
 _COUNTERPARTS = {
     "py-ccsd": "ccsd",
@@ -32,9 +37,9 @@ def _counterpart(name: str) -> str:
 
 def cross_check(name: str, kwargs: dict[str, Any]) -> CrossCheck:
     with psi4_errors():
-        builtin, settings = _counterpart(name := name.lower()), options.read_settings(name)
-        is_exact = core.get_global_option("CC_TYPE") == "CONV"
-        if settings.method.states and not (variables.equals_builtin_eom(settings) and is_exact):
+        builtin, settings = _counterpart(name := name.lower()), options.read_settings(METHODS[name])
+        is_exact = options.cc_type() == "CONV"
+        if settings.method.states and not (equals_builtin_eom(settings) and is_exact):
             raise InputError(
                 "Psi4's eom-ccsd has only the full H_DD, exact integrals, one spin and no eomcc_core_orbitals."
             )
@@ -45,8 +50,8 @@ def cross_check(name: str, kwargs: dict[str, Any]) -> CrossCheck:
         if builtin == "ccsd(at)" and core.get_option("SCF", "REFERENCE") != "RHF":
             raise InputError("Psi4's ccsd(at) needs an RHF reference. Cross-check py-ccsd(t) instead.")
         tight = {key: 1e-8 for key in ("E_CONVERGENCE", "D_CONVERGENCE") if not core.has_option_changed("SCF", key)}
-        with options.temporarily(tight):
-            reference_wfn, system = prepare(settings, kwargs)
+        with temporarily(tight):
+            reference_wfn, system = prepare(settings, kwargs, Log())
         if not is_exact and reference_wfn.nirrep() > 1:
             raise InputError(
                 "Psi4's fitted coupled cluster needs a reference without symmetry. Add `symmetry c1` to the molecule."
@@ -61,7 +66,7 @@ def cross_check(name: str, kwargs: dict[str, Any]) -> CrossCheck:
         request["ROOTS_PER_IRREP"] = [
             sum(s.irrep == label for s in result.states) for label in system.reference.irrep_labels
         ]
-    with options.temporarily(request):
+    with temporarily(request):
         start = time.perf_counter()
         psi4.energy(builtin, **shared)
         their_time, theirs = time.perf_counter() - start, core.scalar_variables()

@@ -1,86 +1,86 @@
-"""What the calls of one driver share, which is the target state, and what they must not: a checkpoint file.
-
-Psi4's drivers call a method once per geometry, and tell it nothing of the whole; the newer ones drop keyword
-arguments too. All of them run in this process, though, so the call stack shows whether one is at work.
-"""
+"""What the jobs of a driver or a scan share, which is their last result, and what they must not: a checkpoint file."""
 
 import hashlib
-import sys
 from dataclasses import dataclass
 from pathlib import Path
-from types import FrameType
 
 import numpy as np
 
-from ..hamiltonian import AtomicOrbitals, Reference
-from ..methods.excited import History
-from ..methods.following import Trail
+from ..hamiltonian import AtomicOrbitals, Reference, Role
 from ..methods.settings import Settings
+from ..methods.task import History
+from ..results.result import Result
+from . import calls
 
-_DRIVERS = ("optimize", "optimize_geometric", "gradient", "hessian", "frequency")
-_COMPOSITE_DRIVERS = {"psi4.driver.driver_cbs", "psi4.driver.driver_nbody"}
+KEPT = 4  # results outside a driver, as long as they take less than ...
+KEPT_SHARE = 0.05  # ... this share of the memory
 LARGEST_STEP = 1.5  # bohr; a geometry farther from the last is not the next point of a scan
-
-
-def _callers_in_psi4() -> list[FrameType]:
-    """From the outermost."""
-    frames, frame = [], sys._getframe().f_back
-    while frame is not None:
-        if frame.f_globals.get("__name__", "").startswith("psi4.driver"):
-            frames.append(frame)
-        frame = frame.f_back
-    return frames[::-1]
-
-
-def _outermost_driver() -> FrameType | None:
-    return next((frame for frame in _callers_in_psi4() if frame.f_code.co_name in _DRIVERS), None)
 
 
 def checkpoint_for(path: str | None, reference: Reference, atomic: AtomicOrbitals) -> str | None:
     """The user's file, or inside a driver that meets several Hamiltonians, a file beside it for this one."""
-    # Psi4 1.3 also passes a single name/basis through a function of driver_cbs.
-    modules = {f.f_globals["__name__"] for f in _callers_in_psi4() if f.f_code.co_name != "_cbs_gufunc"}
-    if path is None or (_outermost_driver() is None and not modules & _COMPOSITE_DRIVERS):
+    if path is None or not calls.meets_several_hamiltonians():
         return path
     identity = repr((atomic.atoms, atomic.shells, reference.kind, reference.unpaired))
     file = Path(path)
     return str(file.parent / f"{file.stem}.{hashlib.sha256(identity.encode()).hexdigest()[:10]}{file.suffix}")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Record:
-    driver: FrameType | None  # held, so that a later call cannot be mistaken for it
-    positions: np.ndarray
-    trail: Trail
+    key: tuple
+    sequence: calls.Call | None  # the optimisation or the derivative that it was a part of
+    centre_of: calls.Call | None  # the derivative
+    result: Result
+    overlap: np.ndarray
+
+    @property
+    def size(self) -> float:
+        """Roughly, in bytes."""
+        doubles = (self.result._t2, *(state._r2 for state in self.result.states))
+        return sum(2 * each.data(each.forms[0]).nbytes for each in doubles if each is not None)
 
 
-_records: dict[tuple, _Record] = {}
+_records: list[_Record] = []
 
 
 class Memory:
-    """The record of the calls like this one: the same method, request, atoms and basis."""
+    """The record of the nearest job like this one: the same method, request, atoms and basis."""
 
     def __init__(self, settings: Settings, reference: Reference, atomic: AtomicOrbitals) -> None:
         request = settings.roots, settings.roots_per_irrep, settings.target, settings.prop_sym, settings.prop_root
         method = settings.name, settings.spin, settings.block, settings.core_orbitals
-        electrons = reference.kind, reference.unpaired, tuple(each.roles.tolist().count(1) for each in reference.spins)
+        electrons = reference.kind, tuple(sum(reference.counts(Role.OCCUPIED, spin)) for spin in (0, 1))
         self._key = method, request, electrons, tuple(atom[:2] for atom in atomic.atoms), atomic.shells
-        self._driver, self._positions = _outermost_driver(), np.array([atom.position for atom in atomic.atoms])
+        self._atomic, self._allowed = atomic, KEPT_SHARE * settings.memory
+        self._sequence, self._derivative = calls.outermost(*calls.GEOMETRIC), calls.outermost(*calls.DIFFERENTIATING)
+        alike = [each for each in _records if each.key == self._key and each.sequence is self._sequence]
+        if self._sequence is None or any(call.fragments for call in calls.active()):  # two monomers may be alike
+            alike = [each for each in alike if self._distance(each) < LARGEST_STEP]
+        self._record = min(alike, key=self._distance, default=None)
+
+    def _distance(self, record: _Record) -> float:
+        steps = [np.subtract(old.position, new.position) for old, new in zip(record.result.atoms, self._atomic.atoms)]
+        return float(np.abs(steps).max())
+
+    @property
+    def is_displacement(self) -> bool:
+        """The first job of a finite difference is at its centre, and every other is matched with that one."""
+        return self._record is not None and self._derivative is not None and self._record.centre_of is self._derivative
 
     def recall(self) -> History | None:
-        """What to follow inside an optimisation or a finite difference, or to compare with in a scan."""
-        if (record := _records.get(self._key)) is None:
+        if (record := self._record) is None:
             return None
-        if self._driver is not None:
-            return History(record.trail, follow=True) if record.driver is self._driver else None
-        step = np.abs(record.positions - self._positions).max()
-        return History(record.trail, follow=False) if 1e-8 < step < LARGEST_STEP else None
+        if self._sequence is None:
+            return History(record.result, record.overlap, "scan") if self._distance(record) > 1e-8 else None
+        return History(record.result, record.overlap, "displacement" if self.is_displacement else "step")
 
-    def keep(self, trail: Trail | None) -> None:
-        # One driver call may run several methods or basis sets; records of any other call are of no more use.
-        for key in [
-            key for key, record in _records.items() if self._driver is None or record.driver is not self._driver
-        ]:
-            del _records[key]
-        if trail is not None:
-            _records[self._key] = _Record(self._driver, self._positions, trail)
+    def keep(self, result: Result) -> None:
+        if self.is_displacement:
+            return
+        _records[:] = [each for each in _records if each is not self._record and each.sequence is self._sequence]
+        _records.append(_Record(self._key, self._sequence, self._derivative, result, self._atomic.overlap))
+        while self._sequence is None and len(_records) > 1:
+            if len(_records) <= KEPT and sum(each.size for each in _records) < self._allowed:
+                break
+            del _records[0]

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 from psi4 import core
 
-from .. import storage
 from ..errors import InputError
 from ..hamiltonian import (
     FactoredRepulsion,
     Hamiltonian,
+    IntegralNeeds,
+    Integrals,
     Reference,
     Repulsion,
     Role,
@@ -21,11 +22,13 @@ from ..hamiltonian import (
     dense_stream,
     pairs_of,
 )
-from ..methods.calculation import Integrals
-from ..methods.log import Log
-from ..methods.plan import IntegralNeeds
+from ..runtime import storage
+from ..runtime.log import Log
 from . import iwl
-from .scf import dense, energy_of, not_hartree_fock, symmetry_adapter
+from .atomic_orbitals import symmetry_adapter
+from .options import cc_type
+from .psi4_options import if_set
+from .scf import dense, energy_of, not_hartree_fock
 
 Build = Callable[[Repulsion], Hamiltonian]
 SAME_ENERGY = 1e-7  # Eh; within this the SCF counts as exact and converged
@@ -61,6 +64,7 @@ class ExactIntegrals:
             with iwl.written_integrals(wfn.basisset()) as stream:
                 repulsion = StoredRepulsion.from_stream(basis, stream, sort_window)
             h = build(repulsion)
+            log("Integral route: the unique integrals from Mints' scratch file, sorted once")
             if not self._fits(h):
                 del h, repulsion
                 raise iwl.UnknownFormat("it does not give the SCF's Fock matrix")
@@ -100,16 +104,20 @@ def _brillouin_error(h: Hamiltonian) -> float:
 
 
 def _factored(build: Build, repulsion: FactoredRepulsion, sort_window: int | None, log: Log) -> Hamiltonian:
-    log(f"{repulsion.rank} three-index factors")
+    log(f"Integral route: {repulsion.rank} three-index factors")
     return build(StoredRepulsion.copy_of(repulsion) if sort_window is None else repulsion)
+
+
+def _orbital_basis(wfn: core.Wavefunction) -> str:
+    asked, used = core.get_global_option("BASIS"), wfn.basisset().name()
+    return asked if asked.upper() == used.upper() else used
 
 
 class FittedIntegrals:
     def __init__(self, wfn: core.Wavefunction, reference: Reference) -> None:
         self._wfn, self._reference, basis = wfn, reference, wfn.basisset()
         self._auxiliary = core.BasisSet.build(
-            wfn.molecule(), "DF_BASIS_CC", core.get_global_option("DF_BASIS_CC"), "RIFIT",
-            core.get_global_option("BASIS") or basis.name(), puream=basis.has_puream(),
+            wfn.molecule(), "DF_BASIS_CC", if_set("DF_BASIS_CC") or "", "RIFIT", _orbital_basis(wfn)
         )  # fmt: skip
         self.description = f"fitted with {self._auxiliary.name()} ({self._auxiliary.nbf()} functions)"
         whole = 8.0 * self._auxiliary.nbf() * basis.nbf() ** 2
@@ -139,11 +147,8 @@ class FittedIntegrals:
 class CholeskyIntegrals:
     def __init__(self, wfn: core.Wavefunction, reference: Reference) -> None:
         self._wfn, self._reference = wfn, reference
-        self._tolerance = core.get_option("FNOCC", "CHOLESKY_TOLERANCE")
-        if core.has_option_changed("DFOCC", "CHOLESKY_TOLERANCE") and not core.has_option_changed(
-            "FNOCC", "CHOLESKY_TOLERANCE"
-        ):
-            self._tolerance = core.get_option("DFOCC", "CHOLESKY_TOLERANCE")
+        asked = if_set("CHOLESKY_TOLERANCE")
+        self._tolerance = core.get_option("FNOCC", "CHOLESKY_TOLERANCE") if asked is None else asked
         if not 0 < self._tolerance < 1:
             raise InputError(f"cholesky_tolerance is {self._tolerance}; it must lie between 0 and 1.")
         self.description = f"Cholesky decomposed to {self._tolerance:.1e}"
@@ -168,6 +173,6 @@ class CholeskyIntegrals:
 def source_class() -> Callable[[core.Wavefunction, Reference], Integrals]:
     sources: dict[str, Callable[[core.Wavefunction, Reference], Integrals]]
     sources = {"CONV": ExactIntegrals, "DF": FittedIntegrals, "CD": CholeskyIntegrals}
-    if (kind := core.get_global_option("CC_TYPE")) not in sources:
+    if (kind := cc_type()) not in sources:
         raise InputError(f"cc_type {kind} is not available; choose conv, df or cd.")
     return sources[kind]

@@ -14,10 +14,9 @@ from psi4 import core
 
 from ..errors import InputError
 from ..hamiltonian import Stream
-from .options import temporarily
+from .psi4_options import temporarily
 
 UNIT, ONE_ELECTRON_UNIT = 33, 35
-NAMESPACE = "psi4_eomcc"
 HEADER = 120  # an 8-byte count, the 80-byte key, and two 16-byte addresses
 KEY = b"IWL Buffers"
 PER_RECORD = 2980
@@ -30,10 +29,15 @@ class UnknownFormat(Exception):
     """The file is not what we know how to read."""
 
 
+def _namespace() -> str:
+    """Psi4 names files after the process that imported it, which the children of a fork have in common."""
+    return f"psi4_eomcc_{os.getpid()}"
+
+
 def _files(unit: int) -> list[Path]:
     """This process's files for a unit in our namespace."""
     directory = Path(core.IOManager.shared_object().get_file_path(unit))
-    return list(directory.glob(f"psi.{os.getpid()}.{NAMESPACE}.{unit}"))
+    return list(directory.glob(f"psi.*.{_namespace()}.{unit}"))
 
 
 @contextmanager
@@ -45,7 +49,7 @@ def written_integrals(basis: core.BasisSet) -> Iterator[Stream]:
     """
     outer = core.IO.get_default_namespace()
     try:
-        core.IO.set_default_namespace(NAMESPACE)
+        core.IO.set_default_namespace(_namespace())
         try:
             with temporarily({"RELATIVISTIC": "NO"}):
                 core.MintsHelper(basis).integrals()

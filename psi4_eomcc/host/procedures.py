@@ -9,108 +9,76 @@ from psi4 import core
 from psi4.driver import driver_cbs
 from psi4.driver.procrouting import procedures
 
-from ..errors import InputError, NotConverged
-from ..methods.calculation import Calculation, System
-from ..methods.log import Log
-from ..methods.result import Result
-from ..methods.settings import METHODS, Settings
-from ..methods.validation import check_settings
-from . import analysis, integrals, options, scf, variables, versions
+from ..errors import InputError
+from ..methods.run import run
+from ..methods.settings import Settings
+from ..methods.table import METHODS
+from ..methods.task import Findings
+from ..results.result import Result
+from . import analysis, calls, drivers, options, own_options, variables, versions
 from .history import Memory, checkpoint_for
+from .preparation import output_log, prepare
+from .wavefunction import wavefunction_of
 
 
 def register() -> None:
     versions.check_numpy()
-    options.declare()
-    options.survive_clean_options()
-    for name in METHODS:
+    own_options.install()
+    drivers.install()
+    for name, method in METHODS.items():
         procedures["energy"][name], procedures["properties"][name] = run_energy, run_properties
         driver_cbs.VARH[name] = {
             "hf": "HF TOTAL ENERGY",
             "mp2": "MP2 TOTAL ENERGY",
-            name: variables.energy_name(Settings(name)),
+            name: variables.energy_name(method),
         }
 
 
 @contextmanager
-def psi4_errors() -> Iterator[None]:
-    """Raise our errors as Psi4's."""
+def _procedure() -> Iterator[None]:
+    """Leave nothing of an earlier job, and tell the drivers around this one how it failed."""
+    variables.clear(core)
+    failure = None
     try:
-        yield
-    except (InputError, NotConverged) as error:
-        raise versions.as_psi4_error(error) from error
-
-
-def write(text: str) -> None:
-    core.print_out(text)
-    core.flush_outfile()
-
-
-def prepare(settings: Settings, kwargs: dict[str, Any]) -> tuple[core.Wavefunction, System]:
-    """Check what can be checked, then take the given SCF or run one."""
-    options.refuse_keywords(kwargs)
-    wfn = scf.scf_behind(kwargs.get("ref_wfn"))
-    kind, source = scf.kind_of(wfn), integrals.source_class()
-    check_settings(settings, kind)
-    options.refuse_unsupported(settings, kind)
-    if wfn is None:
-        wfn = scf.run_scf(settings.name, kwargs)
-    reference = scf.reference_of(wfn, with_fock=source is not integrals.ExactIntegrals)
-    title = wfn.molecule().name()
-    return wfn, System(title, reference, source(wfn, reference), scf.atomic_orbitals_of(wfn), scf.energy_of(wfn))
+        with versions.psi4_errors():
+            yield
+    except Exception as error:
+        failure = error
+        raise
+    finally:
+        for call in calls.active():
+            call.failure = failure
 
 
 def run_energy(name: str, **kwargs: Any) -> core.Wavefunction:
-    variables.clear(core)
-    with psi4_errors():
-        return _run(options.read_settings(name), [], kwargs)
+    with _procedure():
+        return _run(options.read_settings(METHODS[name]), [], kwargs)
 
 
 def run_properties(name: str, **kwargs: Any) -> core.Wavefunction:
-    variables.clear(core)
-    with psi4_errors():
-        wanted = kwargs.get("properties") or ["dipole", "quadrupole"]
-        return _run(*analysis.parse_properties(wanted, options.read_settings(name)), kwargs)
+    with _procedure():
+        strengths, analyses = analysis.parse_properties(kwargs.get("properties") or ["dipole", "quadrupole"])
+        return _run(options.read_settings(METHODS[name], densities=True, strengths=strengths), analyses, kwargs)
 
 
 def _run(settings: Settings, analyses: list[str], kwargs: dict[str, Any]) -> core.Wavefunction:
-    reference_wfn, system = prepare(settings, kwargs)
+    log, findings = output_log(settings), Findings()
+    scf_wfn, system = prepare(settings, kwargs, log)
     assert system.atomic is not None
     settings = replace(settings, checkpoint=checkpoint_for(settings.checkpoint, system.reference, system.atomic))
-    labels, memory = system.reference.irrep_labels, Memory(settings, system.reference, system.atomic)
-    log = Log(write, settings.verbosity)
-    calculation = Calculation(system, settings, log, memory.recall())
+    memory = Memory(settings, system.reference, system.atomic)
     variables.clear(core)  # the SCF has set a dipole
     try:
-        result = calculation.run()
+        result = run(system, settings, log, memory.recall(), findings)
     except BaseException:
-        if calculation.partial is not None:
-            variables.publish(variables.converged_values(calculation.partial, settings, labels), core)
+        if findings:
+            variables.publish(
+                variables.converged_values(findings.result, settings, system.reference.irrep_labels), core
+            )
         raise
-    memory.keep(calculation.trail)
+    memory.keep(result)
     log(f"\n==> Results <==\n\n{result}\n", 0)
-
-    wfn = core.Wavefunction(reference_wfn.molecule(), reference_wfn.basisset())
-    wfn.deep_copy(reference_wfn)
-    wfn.set_name(settings.name.upper())
-    wfn.set_reference_wavefunction(reference_wfn)
-    wfn._eomcc_result, wfn._eomcc_scf = result, reference_wfn
-    variables.clear(wfn)
-    values = variables.converged_values(result, settings, labels) | variables.current_values(result, settings)
-    values = {name: scf.energy_of(reference_wfn) for name in ("SCF TOTAL ENERGY", "HF TOTAL ENERGY")} | values
-    if result.spin_densities is not None:
-        analysis.store_density(wfn, result, system.atomic)
-        ground, returned = (
-            result.density,
-            result.density if result.target is None else result.root(result.target).density,
-        )
-        for name, density in ((settings.method.ground_name, ground), (settings.name.upper(), returned)):
-            if density is not None:
-                values |= variables.quadrupole_values(name, analysis.second_moments(wfn, density, system.atomic))
-        analysis.run_oeprop(wfn, ["DIPOLE", "QUADRUPOLE", *analyses], settings.method.ground_name)
-    variables.publish(values, core, wfn)
-    wfn.set_energy(result.total_energy)
-    return wfn
+    return wavefunction_of(result, settings, scf_wfn, system, analyses)
 
 
 def results(wfn: core.Wavefunction) -> Result:

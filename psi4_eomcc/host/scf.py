@@ -1,4 +1,4 @@
-"""Get the SCF wavefunction, and turn it into our reference and atomic-orbital data."""
+"""Get the SCF wavefunction, and turn it into our reference."""
 
 from typing import Any
 
@@ -8,9 +8,11 @@ from psi4 import core
 from psi4.driver.procrouting import proc
 
 from ..errors import InputError
-from ..hamiltonian import Atom, AtomicOrbitals, Orbitals, Reference, Role, Shell
+from ..hamiltonian import Orbitals, Reference, Role
+from ..runtime.log import Log
 from ..tensor import space
-from .options import temporarily
+from .options import cc_type
+from .psi4_options import temporarily
 
 
 def scf_behind(wfn: core.Wavefunction | None) -> core.Wavefunction | None:
@@ -48,7 +50,7 @@ def run_scf(name: str, kwargs: dict[str, Any]) -> core.Wavefunction:
     molecule = kwargs.get("molecule") or core.get_active_molecule()
     if getattr(molecule, "EFP", None) is not None:
         raise InputError("The molecule has EFP fragments, which psi4_eomcc cannot treat. Remove them.")
-    algorithm = {"DF": "DF", "CD": "CD"}.get(core.get_global_option("CC_TYPE"))
+    algorithm = {"DF": "DF", "CD": "CD"}.get(cc_type())
     with temporarily({"SCF_TYPE": algorithm} if algorithm and not core.has_global_option_changed("SCF_TYPE") else {}):
         wfn = proc.scf_helper(name, **kwargs)
     _check_field(wfn)
@@ -91,9 +93,52 @@ def not_hartree_fock(claimed: float, found: float) -> InputError:
     )
 
 
-def reference_of(wfn: core.Wavefunction, with_fock: bool) -> Reference:
+def warn_of_basis(wfn: core.Wavefunction, is_given: bool, log: Log) -> None:
+    basis, asked = wfn.basisset(), core.get_global_option("BASIS")
+    if is_given and asked and asked.upper() != basis.name().upper():
+        log.warn(f"basis is {asked}, but ref_wfn was made in {basis.name()}, which is used.")
+    if basis.has_ECP() and _ghost_has_potential(wfn):
+        log.warn(
+            "A ghost atom has kept its core potential in this Psi4, so the SCF and all that follows feel it. "
+            "Give the ghost a basis without one."
+        )
+
+
+def _ghost_has_potential(wfn: core.Wavefunction) -> bool:
+    """Psi4 does not say on which atoms the potentials sit, so look at its own functions: a potential repels them."""
+    basis, molecule = wfn.basisset(), wfn.molecule()
+    if not (
+        ghosts := [n for n in range(molecule.natom()) if not molecule.Z(n) and molecule.true_atomic_number(n) > 10]
+    ):
+        return False
+    diagonal = np.abs(np.diag(np.asarray(core.MintsHelper(basis).ao_ecp())))
+    centres = np.array([basis.function_to_center(n) for n in range(basis.nbf())])
+    return any(diagonal[centres == n].max(initial=0.0) > 0.1 for n in ghosts)
+
+
+def frozen_orbitals(wfn: core.Wavefunction, is_given: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The frozen core and virtuals by irrep. Options that are set outrank those with which a `ref_wfn` was made."""
+    own = [np.array(each.to_tuple()) for each in (wfn.frzcpi(), wfn.frzvpi())]
+    levels = [np.ravel(block) for block in wfn.epsilon_a().nph]
+    irreps = np.repeat(np.arange(len(levels)), list(map(len, levels)))[
+        np.argsort(np.concatenate(levels), kind="stable")
+    ]
+    for side, (listed, counted) in enumerate((("FROZEN_DOCC", "NUM_FROZEN_DOCC"), ("FROZEN_UOCC", "NUM_FROZEN_UOCC"))):
+        names = [counted, "FREEZE_CORE"][: 2 - side]
+        if is_given and (counts := core.get_global_option(listed)):
+            if len(counts) != len(levels):
+                raise InputError(f"{listed.lower()} has {len(counts)} entries, but there are {len(levels)} irreps.")
+            own[side] = np.array(counts, dtype=int)
+        elif is_given and any(map(core.has_global_option_changed, names)):
+            count = core.get_global_option(counted) or (0 if side else wfn.basisset().n_frozen_core())
+            if count != own[side].sum():
+                own[side] = np.bincount((irreps[::-1] if side else irreps)[:count], minlength=len(levels))
+    return own[0], own[1]
+
+
+def reference_of(wfn: core.Wavefunction, left_out: tuple[np.ndarray, np.ndarray], with_fock: bool) -> Reference:
     """The determinant of `wfn`. `with_fock` takes over its Fock matrices and its energy as they are."""
-    sizes, frozen, deleted = (np.array(each.to_tuple()) for each in (wfn.nmopi(), wfn.frzcpi(), wfn.frzvpi()))
+    sizes, (frozen, deleted) = np.array(wfn.nmopi().to_tuple()), left_out
     spins = []
     for coefficients, filled in ((wfn.Ca(), wfn.nalphapi()), (wfn.Cb(), wfn.nbetapi())):
         occupied = np.array(filled.to_tuple())
@@ -121,60 +166,4 @@ def reference_of(wfn: core.Wavefunction, with_fock: bool) -> Reference:
         spins=(spins[0], spins[1]),
         fock=fock if with_fock else None,
         energy=energy if with_fock else None,
-    )
-
-
-def symmetry_adapter(wfn: core.Wavefunction) -> np.ndarray:
-    """The matrix (atomic orbital, symmetry-adapted function)."""
-    count = wfn.basisset().nbf()
-    return np.hstack(
-        [np.reshape(block, (count, -1)) if block.size else np.zeros((count, 0)) for block in wfn.aotoso().nph]
-    )
-
-
-def atoms_of(molecule: core.Molecule) -> tuple[Atom, ...]:
-    return tuple(
-        Atom(molecule.symbol(n).title(), molecule.Z(n), (molecule.x(n), molecule.y(n), molecule.z(n)))
-        for n in range(molecule.natom())
-    )
-
-
-def shells_of(basis: core.BasisSet) -> tuple[Shell, ...]:
-    shells = []
-    for n in range(basis.nshell()):
-        shell = basis.shell(n)
-        exponents, coefficients = (tuple(map(get, range(shell.nprimitive))) for get in (shell.exp, shell.original_coef))
-        shells.append(Shell(shell.ncenter, shell.am, bool(shell.is_pure()), exponents, coefficients))
-    return tuple(shells)
-
-
-def origin_of(molecule: core.Molecule) -> np.ndarray:
-    """The point, in bohr, that `properties_origin` names."""
-    origin, atoms = core.get_global_option("PROPERTIES_ORIGIN"), atoms_of(molecule)
-    if len(origin) == 3:
-        return np.array(origin, dtype=float) * molecule.input_units_to_au()
-    if not origin:
-        return np.zeros(3)
-    if (name := str(origin[0]).upper()) not in ("COM", "NUCLEAR_CHARGE") or len(origin) != 1:
-        raise InputError(f"properties_origin is {origin}; give three coordinates, ['COM'] or ['NUCLEAR_CHARGE'].")
-    weights = [molecule.mass(n) if name == "COM" else atom.charge for n, atom in enumerate(atoms)]
-    return np.average([atom.position for atom in atoms], axis=0, weights=weights)
-
-
-def atomic_orbitals_of(wfn: core.Wavefunction) -> AtomicOrbitals:
-    mints, atoms, origin = core.MintsHelper(wfn.basisset()), atoms_of(wfn.molecule()), origin_of(wfn.molecule())
-    overlap = np.array(mints.ao_overlap())
-    dipole, nabla, rotation = (
-        np.array([np.array(each) for each in get()])
-        for get in (mints.ao_dipole, mints.ao_nabla, mints.ao_angular_momentum)
-    )
-    return AtomicOrbitals(
-        atoms=atoms,
-        shells=shells_of(wfn.basisset()),
-        from_basis=symmetry_adapter(wfn),
-        overlap=overlap,
-        nuclear_dipole=sum((atom.charge * (np.array(atom.position) - origin) for atom in atoms), np.zeros(3)),
-        dipole=dipole + origin[:, None, None] * overlap,
-        nabla=nabla,
-        rotation=-rotation,  # Psi4 gives L = −i r × ∇ without its i
     )

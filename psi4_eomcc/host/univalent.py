@@ -1,20 +1,22 @@
 """Matrix elements of a univalent atom, on Psi4's RHF of its closed-shell ion."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from psi4 import core
 
-from .. import atoms, parallel
+from .. import atoms
 from ..errors import InputError
 from ..hamiltonian import Role
-from ..methods.log import Log
 from ..methods.settings import Settings
+from ..methods.table import METHODS
 from ..methods.valence import valence_amplitudes
+from ..runtime import parallel
 from . import options, scf
-from .procedures import prepare, psi4_errors, write
+from .preparation import output_log, prepare, write
+from .psi4_options import temporarily
+from .versions import psi4_errors
 
 
 def _check_atom(molecule: core.Molecule, kind: str, settings: Settings) -> None:
@@ -25,7 +27,7 @@ def _check_atom(molecule: core.Molecule, kind: str, settings: Settings) -> None:
             "univalent_matrix_element needs the closed-shell ion with reference rhf, and this core is open-shell. "
             "Leave the valence electron out: for sodium, charge 1 and multiplicity 1."
         )
-    if core.get_global_option("CC_TYPE") != "CONV" or core.get_global_option("SCF_TYPE") in (
+    if options.cc_type() != "CONV" or core.get_global_option("SCF_TYPE") in (
         "DF",
         "MEM_DF",
         "DISK_DF",
@@ -57,15 +59,16 @@ def _compute(initial: str, final: str, operator: atoms.Operator | str, kwargs: d
     for label in (initial, final):
         atoms.State.parse(label)
     unasked = dict.fromkeys(("roots", "roots_per_irrep", "spin", "target", "prop_sym", "prop_root"))
-    settings = replace(options.read_settings("eom-ea-ccsd"), **unasked)  # type: ignore[arg-type]
+    settings = options.read_settings(METHODS["eom-ea-ccsd"], **unasked)
+    log = output_log(settings)
     given = kwargs.get("ref_wfn")
     molecule = given.molecule() if given is not None else kwargs.get("molecule") or core.get_active_molecule()
     molecule.update_geometry()
     _check_atom(molecule, scf.kind_of(given), settings)
-    with options.temporarily(
+    with temporarily(
         {key: 1e-10 for key in ("E_CONVERGENCE", "D_CONVERGENCE") if not core.has_option_changed("SCF", key)}
     ):
-        wfn, system = prepare(settings, kwargs | {"molecule": molecule})
+        wfn, system = prepare(settings, kwargs | {"molecule": molecule}, log)
     if wfn.basisset().has_ECP() or any(any(system.reference.counts(role)) for role in (Role.CORE, Role.DELETED)):
         raise InputError(
             "univalent_matrix_element correlates all electrons. Use no core potential, and freeze no orbitals."
@@ -84,7 +87,7 @@ def _compute(initial: str, final: str, operator: atoms.Operator | str, kwargs: d
         filled, excited = np.hsplit(orbitals.coefficients(shells), [len(orbitals.core)])
         if excited.shape[1] != wfn.nmo() - wfn.nalpha():
             raise InputError("The basis is linearly dependent. Remove a function, or lower s_tolerance.")
-        return valence_amplitudes(system, settings, Log(write, settings.verbosity), filled, excited, requested)
+        return valence_amplitudes(system, settings, log, filled, excited, requested)
 
     with parallel.threads(settings.threads, tasks=False):
         return atoms.reduced_matrix_element(initial, final, blocks, solve, operator)

@@ -1,27 +1,25 @@
 """A result as Psi4 variables."""
 
 import re
-from collections import Counter
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from psi4 import core
 
-from ..methods.result import Result
-from ..methods.settings import Settings
-from ..report.units import ANGSTROM, DEBYE
-from . import versions
+from ..methods.settings import Method, Settings
+from ..results.result import Result
+from ..results.units import ANGSTROM, DEBYE
+from . import builtin_names, versions
+from .psi4_options import if_set
 
 Values = dict[str, float | np.ndarray]
-_STRENGTHS = {
-    "OSCILLATOR STRENGTH (LEN)": "oscillator_strength",
-    "OSCILLATOR STRENGTH (VEL)": "oscillator_strength_velocity",
-    "ROTATORY STRENGTH (LEN)": "rotatory_strength",
-    "ROTATORY STRENGTH (VEL)": "rotatory_strength_velocity",
-}
+# The option that asks for a spin-component-scaled energy, the energy that it scales, and the options with its scales.
+_SCALED = {"SCS_MP2": ("MP2", "MP2_OS_SCALE", "MP2_SS_SCALE"), "SCS_CCSD": ("CCSD", "CC_OS_SCALE", "CC_SS_SCALE")}
+_SCSN_SAME_SPIN = 1.76  # Hill and Platts, J. Chem. Theory Comput. 3, 80 (2007)
 # Whatever an earlier correlated call, ours or Psi4's, may have left behind.
 _STALE = re.compile(
-    r"EOMCC |(P-)?EOM-|PY-|CC |CCSD|DCSD|MP2 |A-CCSD|LAMBDA-CCSD|(A-)?\(A?T\) |\[T\] "
+    r"EOMCC |(P-)?EOM-|PY-|CC |CCSD|DCSD|MP2 |A-CCSD|LAMBDA-CCSD|(A-)?\(A?T\) |\[T\] |SCS|[AB]{3} \(T\) "
     r"|CURRENT (DIPOLE|QUADRUPOLE|CORRELATION|ENERGY)"
 )
 
@@ -47,12 +45,35 @@ def publish(values: Values, *stores: Any) -> None:
                 store.set_scalar_variable(name, float(value))
 
 
-def energy_name(settings: Settings) -> str:
+def energy_name(method: Method) -> str:
     """The variable that holds a method's energy, which basis-set extrapolation reads."""
-    method = settings.method
     if method.states:
-        return f"{settings.name.upper()} TOTAL ENERGY"
+        return f"{method.name.upper()} TOTAL ENERGY"
     return f"{ {None: method.model.name, '(T)': 'CCSD(T)', 'A-(T)': 'A-CCSD(T)'}[method.triples] } TOTAL ENERGY"
+
+
+def ground_names(method: Method) -> list[str]:
+    """The prefixes of the ground state's multipoles."""
+    return [method.ground_name, "CC"][: 1 + (method.ground_name == "CCSD")]
+
+
+def _scaled_energies(result: Result) -> Values:
+    scales: dict[tuple[str, str], list[float]] = {}
+    for option, (name, *factors) in _SCALED.items():
+        if if_set(option) or any(if_set(each) is not None for each in factors):
+            scales[f"SCS-{name}", name] = [core.get_option("CCENERGY", each) for each in factors]
+    if if_set("SCSN_MP2"):
+        scales["SCS(N)-MP2", "MP2"] = [0.0, _SCSN_SAME_SPIN]
+    values: Values = {}
+    for (scaled, name), factors in scales.items():
+        parts = [f"{name} {part} ENERGY" for part in ("SINGLES", "OPPOSITE-SPIN CORRELATION", "SAME-SPIN CORRELATION")]
+        if parts[0] in result.variables:
+            energy = sum(factor * result.variables[part] for factor, part in zip([1.0, *factors], parts))
+            values |= {
+                f"{scaled} CORRELATION ENERGY": energy,
+                f"{scaled} TOTAL ENERGY": result.reference_energy + energy,
+            }
+    return values
 
 
 def dipole_values(name: str, dipole: np.ndarray) -> Values:
@@ -72,14 +93,13 @@ def quadrupole_values(name: str, moments: np.ndarray) -> Values:
 
 def converged_values(result: Result, settings: Settings, irrep_labels: tuple[str, ...]) -> Values:
     """All but the CURRENT variables; these hold for a calculation that failed later, too."""
-    values: Values = dict(result.variables)
+    values: Values = dict(result.variables) | _scaled_energies(result)
     if "A-(T) CORRECTION ENERGY" in values and versions.release() < (1, 4):
         values |= {f"CCSD(AT) {each} ENERGY": values[f"A-CCSD(T) {each} ENERGY"] for each in ("TOTAL", "CORRELATION")}
         values["(AT) CORRECTION ENERGY"] = values["A-(T) CORRECTION ENERGY"]
     if result.dipole is not None:
-        values |= dipole_values(settings.method.ground_name, result.dipole)
-        if settings.method.ground_name == "CCSD" and not versions.has_array_multipoles():
-            values |= dipole_values("CC", result.dipole)
+        for name in ground_names(settings.method):
+            values |= dipole_values(name, result.dipole)
     if result.reference != "rhf" and result.s_squared is not None:
         values["EOMCC ROOT 0 S^2"] = result.s_squared
     for state in result.states:
@@ -92,70 +112,31 @@ def converged_values(result: Result, settings: Settings, irrep_labels: tuple[str
             values[f"{root} S^2"] = state.s_squared
         if state.dipole is not None:
             values |= dipole_values(root, state.dipole)
-        values |= {
-            f"{transition} {name}": x for name, key in _STRENGTHS.items() if (x := getattr(state, key)) is not None
-        }
-    if equals_builtin_eom(settings) and result.states:
-        values |= (_new_root_names if versions.numbers_roots_by_energy() else _old_root_names)(result, irrep_labels)
+    first = (
+        0 if settings.method.states == "ee" else 1
+    )  # no other kind of state is reached by light from the ground state
+    for m, n in combinations(range(first, len(result.states) + 1), 2):
+        strengths = builtin_names.transition_values(result, m, n)
+        values |= {f"EOMCC ROOT {m} -> ROOT {n} {name}": x for name, x in strengths.items()}
+    if builtin_names.equals_builtin_eom(settings) and result.states:
+        if versions.numbers_roots_by_energy():
+            return values | builtin_names.by_energy(result, irrep_labels)
+        for root, quantities in builtin_names.by_irrep(result, irrep_labels).items():
+            if (dipole := quantities.pop("DIPOLE")) is not None:
+                values |= dipole_values(root, dipole)
+            values |= {f"{root} {name}": x for name, x in quantities.items()}
     return values
 
 
 def current_values(result: Result, settings: Settings) -> Values:
     correlation = result.total_energy - result.reference_energy
     values: Values = {
-        energy_name(settings): result.total_energy,
+        energy_name(settings.method): result.total_energy,
         "CURRENT ENERGY": result.total_energy,
         "CURRENT REFERENCE ENERGY": result.reference_energy,
         "CURRENT CORRELATION ENERGY": correlation,
     }
-    dipole = result.dipole if result.target is None else result.root(result.target).dipole
+    dipole = result.dipole if result.returned is None else result.returned.dipole
     if dipole is not None:  # QCSchema looks under the name of the method
         values |= dipole_values("CURRENT", dipole) | dipole_values(settings.name.upper(), dipole)
-    return values
-
-
-def equals_builtin_eom(settings: Settings) -> bool:
-    is_complete = settings.name == "eom-ccsd-partitioned" and settings.block == "full"
-    return is_complete and not settings.core_orbitals and settings.spin != "both"
-
-
-def _transition_irrep(result: Result, irrep: str, labels: tuple[str, ...]) -> int:
-    return labels.index(irrep) ^ labels.index(result.irrep)
-
-
-def _old_root_names(result: Result, labels: tuple[str, ...]) -> Values:
-    """Psi4 1.3 counts irrep by irrep, and stores the excitation energy as the correlation energy."""
-    values: Values = {}
-    for n, state in enumerate(sorted(result.states, key=lambda s: _transition_irrep(result, s.irrep, labels)), 1):
-        values[f"CC ROOT {n} TOTAL ENERGY"] = state.total_energy
-        values[f"CC ROOT {n} CORRELATION ENERGY"] = state.excitation_energy
-        if state.dipole is not None:
-            values |= dipole_values(f"CC ROOT {n}", state.dipole)
-    return values
-
-
-def _new_root_names(result: Result, labels: tuple[str, ...]) -> Values:
-    """Later releases count by energy, and spell each name in four ways under two prefixes."""
-    ground = {f"{each} ENERGY": result.variables[f"CCSD {each} ENERGY"] for each in ("TOTAL", "CORRELATION")}
-    entries: list[tuple[str, dict[str, Any], dict[str, Any]]] = [(result.irrep, ground | {"DIPOLE": result.dipole}, {})]
-    for state in result.states:
-        own = {
-            "TOTAL ENERGY": state.total_energy,
-            "CORRELATION ENERGY": state.excitation_energy,
-            "DIPOLE": state.dipole,
-        }
-        entries.append((state.irrep, own, {name: getattr(state, key) for name, key in _STRENGTHS.items()}))
-    values: Values = {}
-    seen, g = Counter[str](), result.irrep
-    for n, (h, own, transition) in enumerate(entries):
-        i, suffix = seen[h], f" - {labels[_transition_irrep(result, h, labels)]} TRANSITION"
-        seen[h] += 1
-        state_names = [f"ROOT {n} {{}}", f"ROOT {n} ({h}) {{}}", f"ROOT {i} (IN {h}) {{}}", f"ROOT {n} {{}}{suffix}"]
-        origins = ["ROOT 0", f"ROOT 0 ({g})", f"ROOT 0 (IN {g})", "ROOT 0"]
-        for prefix in ("CC", "CCSD"):
-            for origin, name in zip(origins, state_names):
-                values |= {f"{prefix} {name.format(q)}".upper(): x for q, x in own.items() if x is not None}
-                values |= {
-                    f"{prefix} {origin} -> {name.format(q)}".upper(): x for q, x in transition.items() if x is not None
-                }
     return values

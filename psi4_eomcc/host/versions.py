@@ -1,6 +1,8 @@
-"""What differs between releases of Psi4. Only 1.3.2 has been run; the rest follows the source of later ones."""
+"""What differs between releases of Psi4. docs/psi4.md says which have been run."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import psi4
@@ -26,6 +28,11 @@ def has_array_multipoles() -> bool:
     return release() >= (1, 4)
 
 
+def has_sub_jobs() -> bool:
+    """Whether finite differences and composite methods run their jobs through QCEngine."""
+    return hasattr(psi4.driver.p4util, "hold_options_state")
+
+
 def check_numpy() -> None:
     """Psi4 1.3.2 imports under NumPy 2, but then corrupts arrays without a word."""
     sample = np.arange(6.0).reshape(2, 3)
@@ -39,3 +46,12 @@ def as_psi4_error(error: InputError | NotConverged) -> Exception:
     if isinstance(error, NotConverged):
         return ConvergenceError(error.what, error.iterations)
     return ValidationError(str(error))
+
+
+@contextmanager
+def psi4_errors() -> Iterator[None]:
+    """Raise our errors as Psi4's."""
+    try:
+        yield
+    except (InputError, NotConverged) as error:
+        raise as_psi4_error(error) from error

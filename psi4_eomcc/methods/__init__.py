@@ -1,1 +1,1 @@
-"""Recipes: a reference, integrals and settings go in, and a frozen result comes out."""
+"""The methods: `table` lists them, `recipes` defines them from `steps`, and `run` runs one."""

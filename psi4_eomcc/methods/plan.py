@@ -9,23 +9,13 @@ import tempfile
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..hamiltonian import Reference, Role, coefficients, pairs_of
+from ..hamiltonian import IntegralNeeds, Reference, Role, coefficients, pairs_of
+from ..runtime.storage import Budget
 from ..solvers.davidson import Limits
-from ..storage import Budget
 from ..tensor import Space, Tensor
 from .settings import Settings
 
 MIB = 2**20
-
-
-@dataclass(frozen=True)
-class IntegralNeeds:
-    """What a source of integrals takes, in bytes, besides the matrices V±."""
-
-    kept: float = 0.0  # in memory throughout
-    transient: float = 0.0  # in memory while they are made
-    scratch: float = 0.0
-    can_rebuild: bool = False  # V± need not be stored
 
 
 @dataclass(frozen=True)
@@ -36,6 +26,10 @@ class Plan:
     kept_operators: int
     threaded_triples: bool
     summary: str
+
+    @property
+    def tasks(self) -> bool:
+        return self.limits.single_precision
 
 
 def _bytes(*spaces: Space) -> float:
@@ -64,7 +58,7 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
     tile = int(min(max(memory / 64, MIB), 64 * MIB))
     index_cache = int(min(memory / 12, 30 * irreps * doubles + MIB))
     fixed = needs.kept + 20 * MIB + 4 * tile + index_cache + 160 * basis.size**2
-    fixed += roots * vector * (1 + settings.state_densities)  # the states' own amplitudes
+    fixed += roots * vector * (1 + settings.densities)  # the states' own amplitudes
     per_vector = 14 * doubles + 2 * _bytes(o.dual, o.dual, basis, basis) / irreps
     virtual_triples = 8.0 * v.size**3 / irreps * (0.2 if spin_orbital else 1.0) * bool(method.triples)
 

@@ -1,14 +1,25 @@
-"""The methods on offer, and what a calculation may be asked for."""
+"""What a calculation may be asked for. Settings that contradict one another cannot be made."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from ..equations.common import CCSD, DCSD, Model
+from ..equations.common import CCSD, Model
+from ..equations.operator import DOUBLES_BLOCKS
+from ..errors import InputError
 from ..solvers.diis import Convergence
+
+DEFAULT_ROOTS = 3
 
 
 @dataclass(frozen=True)
 class Method:
+    """One row of `table.METHODS`."""
+
+    name: str
     title: str
+    recipe: Callable[..., Any]
     model: Model = CCSD
     iterated: bool = True  # otherwise t1 = 0 and t2 is of first order
     triples: str | None = None  # "(T)" or "A-(T)"
@@ -19,29 +30,17 @@ class Method:
     def ground_name(self) -> str:
         return self.model.name if self.iterated else "MP2"
 
-
-METHODS = {
-    "py-ccsd": Method("CCSD"),
-    "dcsd": Method("DCSD", DCSD),
-    "py-ccsd(t)": Method("CCSD(T)", triples="(T)"),
-    "lambda-ccsd(t)": Method("Lambda-CCSD(T)", triples="A-(T)"),
-    "py-lambda-ccsd(t)": Method("Lambda-CCSD(T)", triples="A-(T)"),
-    "eom-ccsd-partitioned": Method("EOM-EE-CCSD", states="ee"),
-    "p-eom-ccsd": Method("P-EOM-CCSD", states="ee", doubles_block="bare_fock"),
-    "eom-mbpt2": Method("EOM-MBPT(2)", iterated=False, states="ee"),
-    "p-eom-mbpt2": Method("P-EOM-MBPT(2)", iterated=False, states="ee", doubles_block="bare_fock"),
-    "eom-dcsd": Method("EOM-DCSD", DCSD, states="ee"),
-    "eom-ip-ccsd": Method("EOM-IP-CCSD", states="ip"),
-    "eom-ea-ccsd": Method("EOM-EA-CCSD", states="ea"),
-    "eom-sf-ccsd": Method("EOM-SF-CCSD", states="sf"),
-}
+    @property
+    def perturbative(self) -> bool:
+        """Whether orbital energies enter its definition."""
+        return bool(self.triples) or not self.iterated
 
 
 @dataclass(frozen=True)
 class Settings:
     """One calculation. The fields mirror the options of docs/reference.md; None means that one was not set."""
 
-    name: str
+    method: Method
     roots: int | None = None
     roots_per_irrep: tuple[int, ...] | None = None
     spin: str | None = None
@@ -51,8 +50,7 @@ class Settings:
     doubles_block: str | None = None
     core_orbitals: int = 0
     semicanonical: bool = False  # frozen ROHF orbitals too, even where the method does not ask for it
-    ground_density: bool = False
-    state_densities: bool = False  # left vectors, and with them every property of the excited states
+    densities: bool = False  # of the ground state and every root, and with them all properties
     strengths: bool = False  # refuse if the states cannot have them
     amplitude_convergence: Convergence = Convergence()
     lambda_convergence: Convergence = Convergence()
@@ -66,8 +64,8 @@ class Settings:
     spin_orbital: bool = False  # use spin orbitals for a closed shell too
 
     @property
-    def method(self) -> Method:
-        return METHODS[self.name]
+    def name(self) -> str:
+        return self.method.name
 
     @property
     def block(self) -> str:
@@ -77,4 +75,86 @@ class Settings:
     @property
     def root_count(self) -> int:
         """The number of lowest states over all irreps, where `roots_per_irrep` is not set."""
-        return 3 if self.roots is None else self.roots
+        return DEFAULT_ROOTS if self.roots is None else self.roots
+
+    @property
+    def returns_ground_state(self) -> bool:
+        return not self.method.states or (self.target is None and self.prop_root == 0)
+
+    @property
+    def chosen_root(self) -> tuple[int, int]:
+        """The irrep (from 0) and the root in it (from 1) whose energy Psi4's eom-ccsd would return."""
+        per_irrep = self.roots_per_irrep
+        assert per_irrep is not None
+        irrep = max(h for h, n in enumerate(per_irrep) if n) if self.prop_sym is None else self.prop_sym - 1
+        last = per_irrep[irrep] if 0 <= irrep < len(per_irrep) else 0
+        return irrep, last if self.prop_root is None else self.prop_root
+
+    def __post_init__(self) -> None:
+        for each in (self.amplitude_convergence, self.lambda_convergence, self.eom_convergence):
+            if each.max_iterations < 1 or not (0 < each.residual < math.inf and 0 < each.energy < math.inf):
+                raise InputError("maxiter, r_convergence and e_convergence must be positive.")
+        self._check_properties()
+        if self.method.states:
+            self._check_roots()
+            self._check_space()
+
+    def _check_properties(self) -> None:
+        method = self.method
+        if method.triples and self.densities:
+            raise InputError(f"{self.name} has no density, so it gives no properties. Use py-ccsd or dcsd.")
+        if self.strengths and method.states != "ee":
+            raise InputError(
+                f"{self.name} gives no oscillator or rotatory strengths: they need states of the reference's charge "
+                "and spin projection. Use an excitation method such as eom-ccsd-partitioned."
+            )
+        if self.densities and method.states in ("ip", "ea"):
+            raise InputError(f"{self.name} gives no properties of the ions. Ask for its energies with energy().")
+
+    def _check_roots(self) -> None:
+        per_irrep = self.roots_per_irrep
+        if per_irrep is not None and self.roots is not None:
+            raise InputError(
+                "Both eomcc_roots and roots_per_irrep are set. Unset one of them, with `set eomcc_roots none` or "
+                "`set roots_per_irrep []`; in Python, set_options({'eomcc_roots': None}) or ({'roots_per_irrep': []})."
+            )
+        if self.root_count < 1:
+            raise InputError(f"eomcc_roots is {self.roots}; it must be at least 1.")
+        if per_irrep is not None and (min(per_irrep) < 0 or not any(per_irrep)):
+            raise InputError(f"roots_per_irrep is {list(per_irrep)}; it must ask for a root, and none may be negative.")
+        most = (sum(per_irrep) if per_irrep else self.root_count) * (2 if self.spin == "both" else 1)
+        if self.target is not None and not 1 <= self.target <= most:
+            raise InputError(f"eomcc_target is {self.target}, but the roots asked for are 1 to {most}.")
+        if self.target is not None or self.returns_ground_state:
+            return
+        if per_irrep is None:
+            if self.prop_sym or self.prop_root:
+                raise InputError("prop_sym and prop_root go with roots_per_irrep. With eomcc_roots, set eomcc_target.")
+            return
+        irrep, root = self.chosen_root
+        if not (0 <= irrep < len(per_irrep) and per_irrep[irrep]):
+            raise InputError(
+                f"prop_sym {irrep + 1} has no root in roots_per_irrep {list(per_irrep)}. It counts from 1."
+            )
+        if not 1 <= root <= per_irrep[irrep]:
+            raise InputError(
+                f"prop_sym {irrep + 1} and prop_root {root} name no root of roots_per_irrep {list(per_irrep)}. "
+                "Both count from 1, and prop_root 0 is the ground state."
+            )
+
+    def _check_space(self) -> None:
+        if self.doubles_block not in (None, *DOUBLES_BLOCKS):
+            raise InputError(f"eomcc_doubles_block is {self.doubles_block!r}; choose from {', '.join(DOUBLES_BLOCKS)}.")
+        if self.doubles_block not in (None, self.block):
+            raise InputError(
+                f"{self.name} always uses the {self.block} block, but eomcc_doubles_block is "
+                f"{self.doubles_block}. Set it to {self.block}, or use eom-ccsd-partitioned or eom-mbpt2."
+            )
+        if self.spin not in (None, "singlet", "triplet", "both"):
+            raise InputError(f"eomcc_spin is {self.spin!r}; choose from singlet, triplet, both.")
+        if self.core_orbitals < 0:
+            raise InputError(f"eomcc_core_orbitals is {self.core_orbitals}; it cannot be negative.")
+        if self.core_orbitals and self.method.states == "ea":
+            raise InputError(
+                "eomcc_core_orbitals is for excitation and ionisation; attachment leaves no core hole. Set it to 0."
+            )

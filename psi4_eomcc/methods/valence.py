@@ -7,9 +7,9 @@ import numpy as np
 import opt_einsum
 
 from ..atoms import AttachedState, SpatialAmplitudes
-from ..hamiltonian import Role
-from .calculation import Calculation, System
-from .log import Log
+from ..hamiltonian import Role, System
+from ..runtime.log import Log
+from .run import run
 from .settings import Settings
 
 
@@ -27,7 +27,7 @@ def valence_amplitudes(
         irrep = orbitals.irreps[virtual[np.argmax(share)]]
         counts[irrep] = max(counts[irrep], 2 + np.flatnonzero(share[orbitals.irreps[virtual] == irrep] > 0.01).max())
     counts = np.minimum(counts, reference.counts(Role.VIRTUAL))
-    result = Calculation(system, replace(settings, roots_per_irrep=tuple(counts.tolist())), log).run()
+    result = run(system, replace(settings, roots_per_irrep=tuple(counts.tolist())), log)
     log(f"\n{result}\n")
 
     assert result.occupied_orbitals is not None and result.virtual_orbitals is not None and result.t1 is not None

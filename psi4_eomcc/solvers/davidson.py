@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import parallel, storage
 from ..errors import NotConverged
+from ..runtime import parallel, storage
 from .diis import Convergence
 
 Product = Callable[[np.ndarray], np.ndarray]

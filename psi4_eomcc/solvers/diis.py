@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import storage
 from ..errors import NotConverged
+from ..runtime import storage
 
 
 class Convergence(NamedTuple):
@@ -15,6 +15,22 @@ class Convergence(NamedTuple):
     residual: float = 1e-7
     energy: float = 1e-6
     max_iterations: int = 50
+    extrapolate: bool = True  # with DIIS
+
+    @property
+    def amplitude_residual(self) -> float:
+        """The residual to reach. Energies err in first order with it, so a loose one yields to a tight `energy`."""
+        return min(self.residual, max(10 * self.energy, 1e-7))
+
+
+Report = Callable[[int, float, float, np.ndarray], None]
+PATIENCE = 15  # an iteration has stalled if this many steps gain less than a factor of ten
+
+
+class Stalled(NotConverged):
+    """More iterations of the same kind would not help. `best` is the iterate nearest a solution, if any is near."""
+
+    best: np.ndarray | None = None
 
 
 class Diis:
@@ -43,7 +59,7 @@ def find_root(
     x: np.ndarray,
     convergence: Convergence,
     what: str,
-    report: Callable[[int, float, float, np.ndarray], None] = lambda *_: None,
+    report: Report = lambda *_: None,
     relax: bool = False,
 ) -> tuple[np.ndarray, int]:
     """Iterate x ← x + step_from(x) until the step vanishes; return x and the number of iterations.
@@ -51,18 +67,22 @@ def find_root(
     `report` gets the iteration, the energy, the norm of the step, and the new x. `relax` holds DIIS back until the
     steps are small: far from the solution it can settle in a minimum of the residual that is no root.
     """
-    diis, energy, norm = Diis(len(x)), energy_of(x), np.inf
+    diis, energy, norms, best = Diis(len(x)), energy_of(x), list[float](), x
     for iteration in range(1, convergence.max_iterations + 1):
         step = step_from(x)
-        norm = float(np.linalg.norm(step))
+        norms.append(norm := float(np.linalg.norm(step)))
         if not norm < 1e6:
-            raise NotConverged(f"{what} (the amplitudes diverge; check the reference)", iteration)
+            raise Stalled(f"{what} (the amplitudes diverge; check the reference)", iteration)
+        best = x if norm <= min(norms) else best
         relax = relax and norm > 0.03 and iteration < 20
-        x = x + step if relax or norm == 0 else diis(x + step, step)
+        x = x + step if relax or norm == 0 or not convergence.extrapolate else diis(x + step, step)
         previous, energy = energy, energy_of(x)
         report(iteration, energy, norm, x)
-        if norm < convergence.residual and abs(energy - previous) < convergence.energy:
+        if norm < convergence.amplitude_residual and abs(energy - previous) < convergence.energy:
             return x, iteration
-    raise NotConverged(
-        f"{what} (residual {norm:.1e}, wanted {convergence.residual:.0e}; raise maxiter)", convergence.max_iterations
-    )
+    what = f"{what} (residual {norms[-1]:.1e}, wanted {convergence.amplitude_residual:.0e}; raise maxiter)"
+    if len(norms) <= PATIENCE or min(norms) < 0.1 * min(norms[:-PATIENCE]):
+        raise NotConverged(what, len(norms))
+    error = Stalled(what, len(norms))
+    error.best = best if min(norms) < 0.1 else None
+    raise error

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 import opt_einsum
 
-from .. import storage
+from ..runtime import storage
 from .adjoint import Trace
 from .relayout import new_data
 from .spaces import combine, negate

@@ -5,49 +5,43 @@ symmetry saves, so the whole move becomes one `take` with a cached index.
 """
 
 import threading
-from collections import OrderedDict
 
 import numpy as np
 
-from .. import storage
+from ..runtime import storage
 from .spaces import Group, Layout
 
 SMALL_BLOCK = 6000  # elements; below this a cached index beats the loop over blocks
+TINY_BLOCK = 300  # elements; below this even making the index beats that loop
 LARGEST_INDEXED = 3_000_000  # elements; beyond this the index no longer fits in cache beside the data
 
 _Move = tuple[Layout, Layout, tuple[int, ...]]
-_indices: OrderedDict[_Move, np.ndarray] = OrderedDict()
-_seen: set[_Move] = set()
 _lock = threading.Lock()
 
 
 def forget_indices() -> None:
     """Free the cached indices."""
-    _indices.clear()
-    _seen.clear()
+    with _lock:
+        storage.budget().indices.clear()
     Group.tables.cache_clear()
     Group.members.cache_clear()
 
 
 def _index(move: _Move) -> np.ndarray | None:
     """The cached index of a move, if it is worth one: the blocks are small and the move recurs."""
-    with _lock:
-        if (index := _indices.get(move)) is not None:
-            _indices.move_to_end(move)
-            return index
-    source, target, axes = move
-    limit = storage.budget().index_cache
+    (source, target, axes), cache, limit = move, storage.budget().indices, storage.budget().index_cache
     if target.block_count < 4 or target.size > min(SMALL_BLOCK * target.block_count, LARGEST_INDEXED, limit // 200):
         return None
-    if move not in _seen and target.size > 300 * target.block_count:
-        _seen.add(move)
-        return None
+    with _lock:
+        recurs = move in cache
+        index = cache[move] = cache.pop(move, None)
+    if index is not None or (not recurs and target.size > TINY_BLOCK * target.block_count):
+        return index
     index = target.positions_in(source, axes)
     with _lock:
-        _indices[move] = index
-        held = sum(each.nbytes for each in _indices.values())
-        while held > limit:
-            held -= _indices.popitem(last=False)[1].nbytes
+        cache[move] = index
+        while sum(each.nbytes for each in cache.values() if each is not None) > limit:
+            del cache[next(iter(cache))]
     return index
 
 

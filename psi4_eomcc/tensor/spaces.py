@@ -10,9 +10,11 @@ import math
 from collections.abc import Iterable, Sequence
 from functools import cache, cached_property, lru_cache, reduce
 from itertools import accumulate, product
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+
+Charges = TypeVar("Charges", int, np.ndarray)
 
 
 def charge(irrep: int, spin: int = 0) -> int:
@@ -20,11 +22,11 @@ def charge(irrep: int, spin: int = 0) -> int:
     return irrep + 8 * spin
 
 
-def irrep_of(value: int) -> int:
+def irrep_of(value: Charges) -> Charges:
     return value & 7
 
 
-def spin_of(value: int) -> int:
+def spin_of(value: Charges) -> Charges:
     return value >> 3
 
 

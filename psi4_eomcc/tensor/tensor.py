@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .. import storage
+from ..runtime import storage
 from .relayout import new_data, relayout
 from .spaces import Layout, Space, layout, negate
 

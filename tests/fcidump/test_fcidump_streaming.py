@@ -13,7 +13,7 @@ from psi4_eomcc.errors import InputError
 from psi4_eomcc.fcidump.reader import read_fcidump
 from psi4_eomcc.fcidump.spool import Room
 from psi4_eomcc.fcidump.system import load_system
-from psi4_eomcc.methods.log import Log
+from psi4_eomcc.runtime.log import Log
 
 
 def dense(dump):

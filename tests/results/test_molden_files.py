@@ -10,7 +10,7 @@ from molecules import prepare
 
 from psi4_eomcc import InputError, Result
 from psi4_eomcc.hamiltonian import Atom, Shell
-from psi4_eomcc.report.molden import Orbital, write_molden
+from psi4_eomcc.results.molden import Orbital, write_molden
 
 CARTESIAN = ["1", "x y z", "xx yy zz xy xz yz", "xxx yyy zzz xyy xxy xxz xzz yzz yyz xyz",
              "xxxx yyyy zzzz xxxy xxxz yyyx yyyz zzzx zzzy xxyy xxzz yyzz xxyz yyxz zzxy"]  # fmt: skip

@@ -1,0 +1,42 @@
+"""What a way in hands to the methods: a reference, and a source of its integrals."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..runtime.log import Log
+from .atomic_orbitals import AtomicOrbitals
+from .hamiltonian import Hamiltonian
+from .reference import Reference
+from .repulsion import Repulsion
+
+
+@dataclass(frozen=True)
+class IntegralNeeds:
+    """What a source of integrals takes, in bytes, besides the matrices V±."""
+
+    kept: float = 0.0  # in memory throughout
+    transient: float = 0.0  # in memory while they are made
+    scratch: float = 0.0
+    can_rebuild: bool = False  # V± need not be stored
+
+
+class Integrals(Protocol):
+    """A source of the electron repulsion."""
+
+    description: str
+    needs: IntegralNeeds
+
+    def hamiltonian(self, build: Callable[[Repulsion], Hamiltonian], sort_window: int | None, log: Log) -> Hamiltonian:
+        """Make the integrals and hand them to `build`. With `sort_window`, V± does not fit in memory."""
+
+
+@dataclass(frozen=True)
+class System:
+    """What is to be computed on."""
+
+    title: str
+    reference: Reference
+    integrals: Integrals
+    atomic: AtomicOrbitals | None = None
+    scf_energy: float | None = None

@@ -1,0 +1,92 @@
+"""Wrap Psi4's public drivers, to learn which one is running and to look after our jobs inside it.
+
+A driver calls a method once for each geometry, basis or fragment and tells it nothing of the whole; the newer ones
+drop keyword arguments and wrap errors in QCEngine's. For any other method the wrappers only note the call.
+"""
+
+import functools
+import re
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import psi4
+from psi4 import core
+from psi4.driver import p4util
+
+from ..errors import StatesMix
+from ..methods.settings import Method
+from ..methods.table import METHODS
+from . import calls, options, own_options, versions
+from .preparation import check_options
+from .psi4_options import temporarily
+from .rebinding import rebind
+
+_DRIVERS = ("energy", "properties", "cbs", *calls.GEOMETRIC)
+# Where states mix within a finite difference, the step is shortened by these factors before the job is refused.
+_SHORTER_STEPS = {"gradient": (0.2, 0.04), "hessian": (0.2,)}
+
+
+def install() -> None:
+    found = (getattr(psi4.driver, name, None) for name in _DRIVERS)
+    rebind({each: _watched(each) for each in found if each is not None and not hasattr(each, "_eomcc_watched")})
+
+
+def _methods_in(*texts: Any) -> list[Method]:
+    """As in "dcsd", "dcsd/cc-pv[dt]z" or "mp2/cc-pvqz + d:dcsd/cc-pvdz"."""
+    words = {word for text in texts if isinstance(text, str) for word in re.split(r"[\s/:+]+", text.lower())}
+    return [method for name, method in METHODS.items() if name in words]
+
+
+def _watched(original: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(original)
+    def driver(*arguments: Any, **keywords: Any) -> Any:
+        name, lowered = arguments[0] if arguments else keywords.get("name"), {k.lower(): x for k, x in keywords.items()}
+        fragments = lowered.get("bsse_type") is not None
+        single = isinstance(name, str) and name.lower() != "cbs" and "[" not in name and name.count("/") < 2
+        call = calls.Call(original.__name__, fragments or not single, fragments, lowered.get("dertype"))
+        methods = _methods_in(name, *keywords.values())
+        with calls.inside(call), own_options.preserved():
+            if not methods or not (call.composite or call.driver in calls.GEOMETRIC):
+                return original(*arguments, **keywords)
+            with versions.psi4_errors():
+                options.refuse_keywords(keywords)
+                for method in methods:
+                    check_options(options.read_settings(method), lowered.get("ref_wfn"))
+            return _with_shorter_steps(call, lambda: original(*arguments, **keywords))
+
+    driver._eomcc_watched = True  # type: ignore[attr-defined]
+    return driver
+
+
+def _with_shorter_steps(call: calls.Call, work: Callable[[], Any]) -> Any:
+    factors = list(_SHORTER_STEPS[call.driver]) if calls.outermost(*calls.DIFFERENTIATING) is call else []
+    usual, step = core.get_option("FINDIF", "DISP_SIZE"), dict[str, float]()
+    while True:
+        try:
+            with temporarily(step, "FINDIF"), _own_errors(call):
+                return work()
+        except psi4.ValidationError as error:
+            if not (factors and isinstance(error.__cause__, StatesMix)):
+                raise
+        step = {"DISP_SIZE": usual * factors.pop(0)}
+        core.print_out(f"\n  Close states mix within a step. Starting again with disp_size {step['DISP_SIZE']:.1e}.\n")
+
+
+@contextmanager
+def _own_errors(call: calls.Call) -> Iterator[None]:
+    """Raise a sub-job's own error, and put back the options and the output file, which the driver leaves lost."""
+    if not versions.has_sub_jobs():
+        yield
+        return
+    output, restore = core.get_output_file(), ExitStack()
+    restore.enter_context(p4util.hold_options_state())
+    try:
+        yield
+    except Exception as error:
+        if call.failure is None or not type(error).__module__.startswith("qcengine"):
+            raise
+        restore.close()
+        core.set_output_file(output, True)
+        core.print_out(f"\n  A sub-job failed: {call.failure}\n")
+        raise call.failure from call.failure.__cause__

@@ -1,0 +1,46 @@
+"""From the options and the arguments of a call to the system that is to be computed on."""
+
+from typing import Any
+
+from psi4 import core
+
+from ..hamiltonian import System
+from ..methods.settings import Settings
+from ..methods.validation import check_kind
+from ..runtime.log import Log
+from . import integrals, options, scf
+from .atomic_orbitals import atomic_orbitals_of
+from .psi4_options import without_effect
+
+
+def write(text: str) -> None:
+    core.print_out(text)
+    core.flush_outfile()
+
+
+def output_log(settings: Settings) -> Log:
+    return Log(write, settings.verbosity)
+
+
+def check_options(settings: Settings, ref_wfn: core.Wavefunction | None) -> None:
+    """Whatever can be refused without an SCF."""
+    kind = scf.kind_of(scf.scf_behind(ref_wfn))
+    integrals.source_class()
+    check_kind(settings, kind)
+    options.check_spin_treatment(settings, kind)
+
+
+def prepare(settings: Settings, kwargs: dict[str, Any], log: Log) -> tuple[core.Wavefunction, System]:
+    """Check what can be checked, then take the given SCF or run one."""
+    options.refuse_keywords(kwargs)
+    check_options(settings, kwargs.get("ref_wfn"))
+    given, source = scf.scf_behind(kwargs.get("ref_wfn")), integrals.source_class()
+    wfn = scf.run_scf(settings.name, kwargs) if given is None else given
+    if idle := without_effect(settings):
+        log.warn(f"These options have no effect on {settings.name}: {', '.join(idle)}.")
+    scf.warn_of_basis(wfn, given is not None, log)
+    reference = scf.reference_of(
+        wfn, scf.frozen_orbitals(wfn, given is not None), source is not integrals.ExactIntegrals
+    )
+    atomic = atomic_orbitals_of(wfn)
+    return wfn, System(wfn.molecule().name(), reference, source(wfn, reference), atomic, scf.energy_of(wfn))

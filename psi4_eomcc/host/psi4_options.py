@@ -1,0 +1,116 @@
+"""Every option of Psi4's coupled-cluster modules: honoured, refused, or reported as having no effect."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from psi4 import core
+from psi4.driver import p4util
+
+from ..errors import InputError
+from ..methods.settings import Settings
+
+MODULES = ("CCTRANSORT", "CCENERGY", "CCHBAR", "CCLAMBDA", "CCDENSITY", "CCEOM", "CCTRIPLES", "FNOCC", "DFOCC")
+
+# With the modules from which each is read.
+HONOURED = {
+    "R_CONVERGENCE": ("CCENERGY", "CCLAMBDA", "CCEOM"),
+    "E_CONVERGENCE": ("CCENERGY", "CCEOM"),
+    "MAXITER": ("CCENERGY", "CCLAMBDA", "CCEOM"),
+    "DIIS": ("CCENERGY", "CCLAMBDA"),
+    "SEMICANONICAL": ("CCTRANSORT", "CCENERGY", "CCEOM", "CCTRIPLES"),
+    "OPDM_RELAX": ("CCDENSITY",),
+    "EOM_REFERENCE": ("CCEOM",),
+    **dict.fromkeys(("ROOTS_PER_IRREP", "PROP_SYM", "PROP_ROOT", "RHF_TRIPLETS"), ("CCEOM",)),
+    **dict.fromkeys(("SCS_MP2", "SCSN_MP2", "SCS_CCSD"), ("CCENERGY",)),
+    **dict.fromkeys(("MP2_OS_SCALE", "MP2_SS_SCALE", "CC_OS_SCALE", "CC_SS_SCALE"), ("CCENERGY",)),
+    **dict.fromkeys(("NAT_ORBS", "OCC_TOLERANCE", "OCC_PERCENTAGE", "ACTIVE_NAT_ORBS"), ("FNOCC",)),
+    "CHOLESKY_TOLERANCE": ("FNOCC", "DFOCC"),
+    "DF_BASIS_CC": MODULES,
+    "CC_TYPE": MODULES,
+}
+# These would change the answer in a way that we cannot follow.
+REFUSED = {
+    "PCM": "a continuum solvent",
+    "DDX": "a continuum solvent",
+    "PE": "polarisable embedding",
+    "FRAC_START": "fractional occupations",
+    "LOCAL": "local correlation",
+    "SEKINO": "the Sekino-Bartlett model",
+    "T2_COUPLED": "the coupled-T2 model",
+}
+# Psi4's drivers set these for themselves, and may leave them set.
+INTERNAL = {"WFN", "REFERENCE", "JOBTYPE", "XI", "ZETA", "DELETE_TEI", "RUN_CCTRANSORT", "WFN_TYPE", "PROPERTY"}
+
+
+@contextmanager
+def temporarily(values: Mapping[str, Any], module: str | None = None) -> Iterator[None]:
+    """Set options for a block, and then put back both their values and whether they count as set."""
+    stash = p4util.OptionsState(*([module, name] if module else [name] for name in values))
+    try:
+        for name, value in values.items():
+            core.set_local_option(module, name, value) if module else core.set_global_option(name, value)
+        yield
+    finally:
+        stash.restore()
+
+
+def if_set(name: str) -> Any:
+    """An honoured option from the first of its modules that has a value of its own, or else the global one, or None."""
+    if (module := next((m for m in HONOURED[name] if _is_set_in(m, name)), None)) is not None:
+        return core.get_local_option(module, name)
+    return core.get_global_option(name) if core.has_global_option_changed(name) else None
+
+
+def _is_set_in(module: str, name: str) -> bool:
+    try:
+        return bool(core.has_local_option_changed(module, name))
+    except RuntimeError as error:
+        raise InputError(f"Psi4 refuses an option that is set for {module.lower()} alone: {_reason(error)}") from error
+
+
+def _reason(error: RuntimeError) -> str:
+    lines = [line.removeprefix("Fatal Error: ") for line in str(error).splitlines() if line.strip()]
+    return f"{lines[0]} Set it globally."
+
+
+@cache
+def options_of(module: str) -> tuple[str, ...]:
+    """Without the global ones, which every module has."""
+    names = (name for name in core.get_global_option_list() if core.option_exists_in_module(module, name))
+    return tuple(name for name in names if not core.option_exists_in_module("DISP", name))
+
+
+def refuse_unsupported() -> None:
+    for module in MODULES:
+        _is_set_in(module, "PRINT")  # Psi4 checks a module's options when one is asked for
+    for name, feature in REFUSED.items():
+        modules = [each for each in ("SCF", *MODULES) if name in options_of(each)] or ["SCF"]
+        if name in _known() and any(core.get_option(module, name) for module in modules):
+            raise InputError(f"{name.lower()} is set, but psi4_eomcc cannot treat {feature}. Unset it.")
+
+
+@cache
+def _known() -> set[str]:
+    return set(core.get_global_option_list())
+
+
+def without_effect(settings: Settings) -> list[str]:
+    """The options that the user has set for coupled cluster, and that this job does not read."""
+    skipped = () if settings.method.states else ("CCEOM", "CCHBAR")
+    found = []
+    for module in (each for each in MODULES if each not in skipped):
+        for name in options_of(module):
+            if name in INTERNAL or name in REFUSED or module in HONOURED.get(name, ()):
+                continue
+            if _is_set_in(module, name) and not (name in HONOURED and _as_read(name, module)):
+                found.append(f"{name.lower()} (of {module.lower()})")
+            elif name not in HONOURED and name not in options_of("SCF") and core.has_global_option_changed(name):
+                found.append(name.lower())
+    return list(dict.fromkeys(found))
+
+
+def _as_read(name: str, module: str) -> bool:
+    """Whether a module that we do not read has the value that we read elsewhere."""
+    return any(core.get_option(each, name) == core.get_option(module, name) for each in HONOURED[name])

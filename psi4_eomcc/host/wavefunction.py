@@ -1,0 +1,46 @@
+"""The wavefunction that a procedure returns, and the variables on it and on `core`."""
+
+from psi4 import core
+
+from ..hamiltonian import System
+from ..methods.settings import Settings
+from ..results.result import Result
+from . import analysis, calls, scf, variables, versions
+
+
+def wavefunction_of(
+    result: Result, settings: Settings, scf_wfn: core.Wavefunction, system: System, analyses: list[str]
+) -> core.Wavefunction:
+    assert system.atomic is not None
+    wfn = core.Wavefunction(scf_wfn.molecule(), scf_wfn.basisset())
+    wfn.deep_copy(scf_wfn)
+    if result.spin_densities is None and calls.outermost("gradient") and not versions.has_sub_jobs():
+        wfn = _without_density(wfn)
+    wfn.set_name(settings.name.upper())
+    wfn.set_reference_wavefunction(scf_wfn)
+    if hasattr(wfn, "set_module"):
+        wfn.set_module("psi4_eomcc")
+    wfn._eomcc_result, wfn._eomcc_scf = result, scf_wfn
+    variables.clear(wfn)
+    values: variables.Values = dict.fromkeys(("SCF TOTAL ENERGY", "HF TOTAL ENERGY"), scf.energy_of(scf_wfn))
+    values |= variables.converged_values(result, settings, system.reference.irrep_labels)
+    values |= variables.current_values(result, settings)
+    if result.spin_densities is not None:
+        ground_name = settings.method.ground_name
+        analysis.store_density(wfn, result.spin_densities, system.atomic)
+        returned = result.density if result.returned is None else result.returned.density
+        names = dict.fromkeys(variables.ground_names(settings.method), result.density)
+        for name, density in (names | {settings.name.upper(): returned}).items():
+            if density is not None:
+                values |= variables.quadrupole_values(name, analysis.second_moments(wfn, density, system.atomic))
+        analysis.run_oeprop(wfn, ["DIPOLE", "QUADRUPOLE", *analyses], ground_name)
+    variables.publish(values, core, wfn)
+    wfn.set_energy(result.total_energy)
+    return wfn
+
+
+def _without_density(wfn: core.Wavefunction) -> core.Wavefunction:
+    """Psi4 1.3 returns the wavefunction of an energy from its finite differences, where the user expects a density."""
+    parts = wfn.to_file()
+    parts["matrix"] |= {"Da": None, "Db": None}
+    return core.Wavefunction.from_file(parts)

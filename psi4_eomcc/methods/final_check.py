@@ -1,0 +1,38 @@
+"""The check that every result passes, for what can never be right."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+
+import numpy as np
+
+from ..errors import InputError, NotConverged
+from ..results.values import State, Values
+from ..runtime.log import Log
+from .settings import Settings
+
+
+def check_result(result: Values, settings: Settings, log: Log) -> None:
+    may_be_undefined = {"oscillator_strengths", "rotatory_strengths"}  # between degenerate states
+    if any(state.imaginary_energy for state in result.states):
+        may_be_undefined.add("transition_dipoles")
+    for name, value in _numbers(result):
+        if np.any(np.isinf(value)) or (np.any(np.isnan(value)) and name not in may_be_undefined):
+            raise InputError(f"{name} is not finite. An energy denominator may vanish; check the reference.")
+    for state in result.states:
+        if state.residual > settings.eom_convergence.residual:
+            raise NotConverged(f"root {state.number} (residual {state.residual:.1e})", 0)
+    amplitudes = [x for x in (result.t1, None if result._t2 is None else result._t2.once().data()) if x is not None]
+    if (largest := max((np.abs(x).max(initial=0.0) for x in amplitudes), default=0.0)) > 1:
+        log.warn(
+            f"The largest amplitude is {largest:.2f}: another determinant outweighs the reference, so this solution "
+            "may belong to another state. Check the reference."
+        )
+
+
+def _numbers(result: Values) -> Iterator[tuple[str, float | np.ndarray]]:
+    yield from result.variables.items()
+    records: list[Values | State] = [result, *result.states]
+    for record in records:
+        for each in fields(record):
+            if isinstance(value := getattr(record, each.name), float | np.ndarray):
+                yield each.name if record is result else f"The {each.name} of a root", value

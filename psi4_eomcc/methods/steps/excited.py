@@ -1,0 +1,88 @@
+"""The eigenvalues of H̄ that the settings ask for, and their vectors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...equations.common import Hbar
+from ...hamiltonian import Role
+from ...roots.analysis import Root, analyse
+from ...roots.finder import Request, RootFinder
+from ...roots.sector import Problem, Roots, Sector
+from ..requests import core_mask, requests_of, sector_of
+from ..task import Task
+from .following import Follower
+from .ground import Ground
+from .history import belongs_to, carried_over
+from .iteration import stamp
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    problem: Problem
+    finder: RootFinder
+    requests: list[Request]
+    found: dict[Sector, Roots]
+    roots: list[Root]  # by rising energy
+    followed: tuple[Sector, int] | None = None  # the sector and the row of a state that is being followed
+
+
+def eom_problem(hbar: Hbar, task: Task) -> Problem:
+    h, settings, plan = hbar.v.h, task.settings, task.plan
+    if settings.core_orbitals and (frozen := sum(h.reference.counts(Role.CORE))):
+        task.log.warn(
+            f"{frozen} of the {settings.core_orbitals} eomcc_core_orbitals are frozen; the core hole is in the others."
+        )
+    core = core_mask(h, settings.core_orbitals)
+    return Problem(hbar, settings.block, core, settings.eom_convergence, plan.limits, plan.kept_operators)
+
+
+def find_states(ground: Ground, hbar: Hbar, task: Task) -> Spectrum:
+    settings, history, problem = task.settings, task.history, eom_problem(hbar, task)
+    name = f"{settings.method.ground_name} {settings.method.states} {settings.block} {settings.core_orbitals}"
+    finder = RootFinder(problem, task.job, name + stamp(ground.t), lambda sector: _guesses(problem, sector, task))
+
+    def solve(requests: list[Request]) -> Spectrum:
+        found = finder.find(requests)
+        return Spectrum(problem, finder, requests, found, analyse(problem, found))
+
+    with task.log.phase("EOM"):
+        if history is None or history.relation == "scan" or history.result.returned is None:
+            return solve(requests_of(settings, ground.h))
+        follower = Follower(ground.h, task)
+        for requests in follower.widening_requests():
+            spectrum = solve(requests)
+            if follower.is_among(spectrum.roots):
+                break
+        root = follower.choose(spectrum.roots)
+        return replace(spectrum, followed=(root.sector, root.row))
+
+
+def _guesses(problem: Problem, sector: Sector, task: Task) -> list[np.ndarray]:
+    """The roots of the last geometry that fall mostly into this sector."""
+    if task.history is None:
+        return []
+    earlier, h, space = task.history.result, problem.hbar.v.h, problem.operator(sector).space
+    names = {sector_of(h, sector.manifold, k).name: label for k, label in enumerate(h.reference.irrep_labels)}
+    same_group = earlier.occupied_labels == task.findings.result.occupied_labels
+    vectors = []
+    for state in earlier.states:
+        if belongs_to(state, sector.manifold) and (state.irrep == names[sector.name] or not same_group):
+            vector = carried_over(task, space, state.r1, state._r2)
+            if (
+                vector is not None
+                and state._r2
+                and vector @ vector > 0.1 * (np.sum(state.r1**2) + state._r2.dot(state._r2))
+            ):
+                vectors.append(vector)
+    return vectors
+
+
+def with_left_vectors(spectrum: Spectrum, task: Task) -> Spectrum:
+    """The same roots, each with the left vector that is biorthonormal to all their amplitudes."""
+    with task.log.phase("Left vectors"):
+        left, operator = spectrum.finder.left(spectrum.found), spectrum.problem.operator
+        roots = [
+            replace(x, left=operator(x.sector).space.unpack(left[x.sector][x.row] / x.scale)) for x in spectrum.roots
+        ]
+    return replace(spectrum, roots=roots)

@@ -1,0 +1,59 @@
+"""What every step of one calculation is given, and where it leaves what it has found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from ..hamiltonian import System
+from ..results.result import Result
+from ..runtime.job import Job
+from ..runtime.log import Log
+from .plan import Plan
+from .settings import Settings
+
+
+@dataclass(frozen=True)
+class History:
+    """A calculation like this one at a nearby geometry. Its amplitudes and roots are the guess.
+
+    In a "scan" its target is only compared with ours. After a "step" of an optimisation we keep to that state. A
+    "displacement" of a finite difference keeps to it too, and must leave it almost unchanged.
+    """
+
+    result: Result
+    overlap: np.ndarray  # of its atomic orbitals
+    relation: Literal["scan", "step", "displacement"]
+
+
+class Findings:
+    """What has converged so far. A caller that keeps this has it even if a later step fails."""
+
+    def __init__(self) -> None:
+        self._fields: dict[str, Any] = {}
+
+    def add(self, variables: Mapping[str, float] | None = None, **fields: Any) -> None:
+        """Set fields of the `Result`, and add to its variables."""
+        self._fields |= fields | {"variables": {**self._fields.get("variables", {}), **(variables or {})}}
+
+    def __bool__(self) -> bool:
+        return bool(self._fields)
+
+    @property
+    def result(self) -> Result:
+        return Result(**self._fields)
+
+
+@dataclass(frozen=True)
+class Task:
+    system: System
+    settings: Settings
+    plan: Plan
+    job: Job
+    findings: Findings
+    history: History | None = None
+
+    @property
+    def log(self) -> Log:
+        return self.job.log

@@ -1,0 +1,1 @@
+"""Frozen values, and above them their tables, JSON, Molden files and plots."""

@@ -1,0 +1,185 @@
+"""Find the wanted roots over all symmetry sectors."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..runtime.checkpoint import Expected
+from ..runtime.job import Job
+from ..solvers.davidson import Davidson, Wanted
+from . import sector as sectors
+from .sector import Problem, Roots, Sector, Singles
+
+# Energies in Eh
+SURVEY_ERROR = 1e-3  # surveyed roots this close to the last wanted one may yet pass it
+HEADROOM = 0.01  # the first ceiling lies this far above the estimate of the last wanted root
+Guesses = Callable[[Sector], list[np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The lowest `count` states of some sectors taken together."""
+
+    sectors: tuple[Sector, ...]
+    count: int
+
+
+def _nth(values: list[np.ndarray], count: int) -> float:
+    merged = np.sort(np.concatenate(values).real)
+    return float(merged[count - 1]) if count <= len(merged) else math.inf
+
+
+class RootFinder:
+    """Runs the steps of `sector` for a set of requests; sectors are independent within each step."""
+
+    def __init__(self, problem: Problem, job: Job, name: str = "", guesses: Guesses = lambda _: []) -> None:
+        self._problem, self._name, self._guesses = problem, name, guesses
+        self._workers, self._checkpoint, self._log = job.workers, job.checkpoint, job.log
+        self._singles: dict[Sector, Singles] = {}
+
+    def _run(self, function: Callable[..., Any], tasks: Mapping[Sector, tuple]) -> Iterator[tuple[Sector, Any]]:
+        return self._workers.map(function, self._problem, {sector: (sector, *rest) for sector, rest in tasks.items()})
+
+    def _observer(self, sector: Sector, step: str, level: int, save: Wanted | None = None) -> tuple:
+        """The argument that makes a step report its iterations, where it runs in this process."""
+
+        def observe(solver: Davidson, count: int) -> None:
+            def current() -> dict[str, np.ndarray]:
+                assert save is not None
+                return _entry(Roots(solver.values, solver.residuals, solver.vectors(len(solver.values)), save))
+
+            if save is not None:
+                self._checkpoint.save_if_due(f"{self._name} {sector.name}", current)
+            shown = slice(max(count, 1))
+            self._log(
+                f"{sector.name:>14} {step:>7} {solver.iterations:5d} {solver.products:9d} {count:6d} "
+                f"{solver.values[shown][-1].real:16.9f} {solver.residuals[shown].max():10.2e}",
+                level,
+            )
+
+        return () if self._workers.remote else (observe,)
+
+    def find(self, requests: list[Request]) -> dict[Sector, Roots]:
+        """The converged roots that answer the requests. A degenerate level is never cut."""
+        self._estimate(requests)
+        self._log(
+            f"{'Sector':>14} {'Step':>7} {'Iter':>5} {'Products':>9} {'Roots':>6} {'Highest (Eh)':>16} {'Residual':>10}"
+        )
+        surveys, counts = self._survey(requests)
+        tasks = {
+            s: (self._singles[s], surveys[s], count, *self._observer(s, "right", 1, surveys[s].wanted))
+            for s, count in counts.items()
+            if count
+        }
+        found = {}
+        for sector, roots in self._run(sectors.polish, tasks):
+            found[sector], start, count = roots, surveys.pop(sector), len(roots.values)
+            if self._checkpoint.path is not None:  # with the guards, which vouch that no root is missing
+                values, residuals, vectors = (
+                    np.concatenate([new, old[count:]]) for new, old in zip(roots[:3], start[:3])
+                )
+                self._checkpoint.save(
+                    f"{self._name} {sector.name}", _entry(Roots(values, residuals, vectors, start.wanted))
+                )
+            self._log(f"{sector.name:>14} converged: " + "  ".join(f"{value.real:.9f}" for value in roots.values), 0)
+        return self._trim(requests, found)
+
+    def _estimate(self, requests: list[Request]) -> None:
+        first = dict(self._run(sectors.first_order_singles, {s: () for request in requests for s in request.sectors}))
+        tasks: dict[Sector, tuple] = {}
+        for request in requests:
+            ceiling = _nth([first[s].energies for s in request.sectors], request.count)
+            tasks |= {s: (first[s], ceiling) for s in request.sectors}
+        self._singles |= dict(self._run(sectors.second_order_singles, tasks))
+
+    def _survey(self, requests: list[Request]) -> tuple[dict[Sector, Roots], dict[Sector, int]]:
+        """Survey up to a ceiling, which rises until enough roots lie below it; count the wanted roots by sector."""
+        surveys = {s: roots for request in requests for s in request.sectors if (roots := self._saved(s)) is not None}
+        ceilings = dict.fromkeys(requests, math.inf)
+        for request in requests:
+            if len(request.sectors) > 1:
+                ceilings[request] = _nth([self._singles[s].energies for s in request.sectors], request.count) + HEADROOM
+        counts = {}
+        while ceilings:
+            tasks = {}
+            for request, ceiling in ceilings.items():
+                for s in request.sectors:
+                    old = surveys[s].wanted if s in surveys else Wanted(0)
+                    if old.count < request.count or old.ceiling < ceiling - 1e-6:
+                        wanted = self._problem.wanted(request.count, ceiling)
+                        tasks[s] = self._singles[s], wanted, *self._observer(s, "search", 1)
+            for sector, roots in self._run(sectors.survey, tasks):
+                surveys[sector] = roots
+                self._checkpoint.save(f"{self._name} {sector.name}", _entry(roots))
+            for request, ceiling in list(ceilings.items()):
+                last = _nth([surveys[s].values for s in request.sectors], request.count)
+                if last + SURVEY_ERROR > ceiling:
+                    # Too few values at all means that the estimates were far too low.
+                    ceilings[request] = (
+                        last + 2 * SURVEY_ERROR if last < math.inf else _raised(ceiling, request, surveys)
+                    )
+                    continue
+                del ceilings[request]
+                for s in request.sectors:
+                    counts[s] = min(request.count, int(np.sum(surveys[s].values.real <= last + SURVEY_ERROR)))
+        return surveys, counts
+
+    def _saved(self, sector: Sector) -> Roots | None:
+        if (
+            saved := self._checkpoint.load(
+                f"{self._name} {sector.name}",
+                values=Expected("c", (None,)),
+                residuals=Expected("f", (None,)),
+                vectors=Expected("f", (None, None)),
+                count=Expected("i"),
+                ceiling=Expected("f", (), False),
+            )
+        ) is None:
+            return None
+        self._log(f"{sector.name:>14} starts from the checkpoint")
+        wanted = self._problem.wanted(int(saved["count"]), float(saved["ceiling"]))
+        return Roots(saved["values"], saved["residuals"], saved["vectors"], wanted)
+
+    def _trim(self, requests: list[Request], found: dict[Sector, Roots]) -> dict[Sector, Roots]:
+        """Drop the roots that were polished only because they were too close to call."""
+        kept = {}
+        for request in requests:
+            members = {s: found[s] for s in request.sectors if s in found}
+            values = np.sort(np.concatenate([np.empty(0), *(roots.values.real for roots in members.values())]))
+            cutoff = self._problem.wanted(request.count).cutoff(values)
+            for sector, (values, residuals, vectors, wanted) in members.items():
+                if count := int(np.sum(values.real <= cutoff)):
+                    kept[sector] = Roots(values[:count], residuals[:count], vectors[:count], wanted)
+        return kept
+
+    def left(self, right: dict[Sector, Roots]) -> dict[Sector, np.ndarray]:
+        """The left vectors of converged roots."""
+        found, tasks = {}, {}
+        for sector, roots in right.items():
+            saved = self._checkpoint.load(
+                f"{self._name} {sector.name} left", values=Expected("c", (None,)), vectors=Expected("f", (None, None))
+            )
+            if saved is not None and np.array_equal(saved["values"], roots.values):
+                found[sector] = saved["vectors"]
+            else:
+                tasks[sector] = self._singles[sector], roots, *self._observer(sector, "left", 1)
+        for sector, vectors in self._run(sectors.left_vectors, tasks):
+            found[sector] = vectors
+            self._checkpoint.save(
+                f"{self._name} {sector.name} left", {"values": right[sector].values, "vectors": vectors}
+            )
+        return found
+
+
+def _raised(ceiling: float, request: Request, surveys: dict[Sector, Roots]) -> float:
+    """A ceiling that takes in at least one more root, or none if every sector is exhausted."""
+    above = [v for s in request.sectors if surveys[s].wanted.ceiling < math.inf for v in surveys[s].values.real]
+    return max(ceiling + 0.1, min(above)) + 0.5 * (max(above) - min(above)) if above else math.inf
+
+
+def _entry(roots: Roots) -> dict[str, np.ndarray]:
+    request = {"count": np.array(roots.wanted.count), "ceiling": np.array(roots.wanted.ceiling)}
+    return {"values": roots.values, "residuals": roots.residuals, "vectors": roots.vectors, **request}

@@ -1,0 +1,136 @@
+"""Where independent tasks run: here, or on the workers of a Dask scheduler."""
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..errors import InputError
+from ..version import __version__
+from . import parallel
+from .log import Log
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+WAIT_FOR_SCHEDULER = 10  # seconds
+WAIT_FOR_WORKERS = 120
+
+
+class Workers:
+    """This process."""
+
+    remote = False
+
+    def map(
+        self, function: Callable[..., Value], shared: object, tasks: Mapping[Key, tuple]
+    ) -> Iterator[tuple[Key, Value]]:
+        """Yield (key, function(shared, *arguments)) as tasks finish."""
+        keys = list(tasks)
+        return ((keys[n], value) for n, value in parallel.each(lambda key: function(shared, *tasks[key]), keys))
+
+
+class DaskWorkers(Workers):
+    """The workers of a scheduler. The shared object goes to each of them once."""
+
+    remote = True
+
+    def __init__(self, client: Any, log: Log) -> None:
+        self._client, self._log, self._address = client, log, client.scheduler.address
+        self._sent: tuple[object, Any] | None = None
+
+    def _check_scheduler(self, cause: BaseException) -> None:
+        try:
+            alive = self._client.status == "running" and bool(self._client.sync(self._client.scheduler.identity))
+        except Exception:
+            alive = False
+        if not alive:
+            raise InputError(
+                f"The eomcc_scheduler at {self._address} was lost. Start it again; a checkpoint keeps what was done."
+            ) from cause
+
+    def wait_for_one(self) -> None:
+        try:
+            self._client.wait_for_workers(1, timeout=WAIT_FOR_WORKERS)
+        except Exception as error:
+            self._check_scheduler(error)
+            raise InputError(f"The eomcc_scheduler has had no worker for {WAIT_FOR_WORKERS} s. Start some.") from error
+
+    def map(
+        self, function: Callable[..., Value], shared: object, tasks: Mapping[Key, tuple]
+    ) -> Iterator[tuple[Key, Value]]:
+        import distributed
+
+        left, losses = dict(tasks), 0
+        while left:
+            try:
+                if self._sent is None or self._sent[0] is not shared:
+                    self.wait_for_one()
+                    with self._client.as_current():
+                        self._sent = shared, self._client.scatter([shared], broadcast=True, hash=False)[0]
+                futures = {
+                    self._client.submit(_call, function, self._sent[1], _Sealed(arguments), pure=False): key
+                    for key, arguments in left.items()
+                }
+                for future in distributed.as_completed(list(futures), loop=self._client.loop):
+                    key = futures.pop(future)
+                    yield key, future.result()
+                    del left[key]
+            except (CancelledError, distributed.KilledWorker) as error:  # every copy of the shared object is gone
+                self._check_scheduler(error)
+                losses += 1
+                if losses > 3:
+                    raise InputError(f"The Dask workers keep dying ({error}). Give them more memory.") from error
+                self._log.warn("Dask workers were lost; sending the tensors again.")
+                self._sent = None
+            except Exception as error:
+                self._check_scheduler(error)
+                raise
+
+
+class _Sealed:
+    """Arguments that Dask is not to look into: it would rebuild named tuples and search them for keys."""
+
+    def __init__(self, arguments: tuple) -> None:
+        self.arguments = arguments
+
+
+def _call(function: Callable[..., Value], shared: object, sealed: _Sealed) -> Value:
+    return function(shared, *sealed.arguments)
+
+
+def _version() -> str:
+    """Pickled arrays do not pass between major releases of NumPy."""
+    return f"psi4_eomcc {__version__} with NumPy {np.__version__.partition('.')[0]}"
+
+
+@contextmanager
+def open_workers(scheduler: str | None, log: Log) -> Iterator[Workers]:
+    """Connect to the scheduler, if there is one, and make sure that it can do our work."""
+    if scheduler is None:
+        yield Workers()
+        return
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError("eomcc_scheduler needs Dask: install psi4_eomcc with its 'dask' extra.") from error
+    try:
+        client = distributed.Client(scheduler, timeout=WAIT_FOR_SCHEDULER, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach the eomcc_scheduler at {scheduler}: {error}. Start it, or unset the option."
+        ) from error
+    with client:
+        workers = DaskWorkers(client, log)
+        workers.wait_for_one()
+        try:
+            versions = client.run(_version)
+        except Exception as error:
+            raise InputError(
+                f"The workers at {scheduler} cannot import psi4_eomcc ({error}). Install it there."
+            ) from error
+        if others := set(versions.values()) - {_version()}:
+            raise InputError(f"The workers at {scheduler} need {_version()}, but have {others.pop()}.")
+        log(f"Dask scheduler {scheduler} with {len(versions)} worker(s)")
+        yield workers

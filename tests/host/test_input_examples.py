@@ -1,0 +1,32 @@
+"""The input examples run as a user would run them."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = sorted((Path(__file__).parents[2] / "input_examples").glob("*.in"))
+PSI4 = shutil.which("psi4", path=Path(sys.executable).parent) or shutil.which("psi4")
+
+
+def run_input(path):
+    done = subprocess.run([PSI4, path, "example.out"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "psi4_eomcc" not in done.stderr and "set_read_globals" not in done.stderr
+    return done.stdout, Path("example.out").read_text()
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_example_runs_without_a_warning(psi4, path):
+    printed, output = run_input(path)
+    assert printed.strip() and "with its own solvers" in output and "  Warning: " not in output
+
+
+def test_options_survive_a_bare_clean_options(psi4):
+    Path("job.in").write_text(
+        "import psi4_eomcc\nmolecule {\nH\nH 1 0.74\n}\nclean_options()\nset basis 6-31g\nset eomcc_roots 1\n"
+        "e, wfn = energy('eom-ccsd-partitioned', return_wfn=True)\nprint(len(psi4_eomcc.results(wfn).states))\n"
+    )
+    assert run_input("job.in")[0].strip() == "1"

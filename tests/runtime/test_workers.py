@@ -1,0 +1,81 @@
+"""Dask workers, on a cluster of our own on loopback."""
+
+import os
+import signal
+import socket
+
+import pytest
+from models import MODEL, calculate, energies, random_system
+from molecules import EOM
+
+from psi4_eomcc import InputError
+from psi4_eomcc.runtime import workers
+from psi4_eomcc.runtime.log import Log
+
+
+@pytest.fixture
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as local:
+        yield local
+
+
+def test_workers_give_the_same_answer_even_if_one_is_killed(cluster):
+    reference, _, integrals = random_system(**MODEL)
+    victims = [worker.pid for worker in cluster.workers.values()][:1]
+
+    def kill_one_in_mid_run(text):
+        if " done after" in text and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    for method in (EOM, "lambda-ccsd(t)"):
+        remote = calculate(reference, integrals, method, Log(kill_one_in_mid_run), scheduler=cluster.scheduler_address)
+        assert energies(remote) == pytest.approx(energies(calculate(reference, integrals, method)), abs=1e-10)
+    assert not victims and cluster.scheduler.n_tasks > 10
+
+
+def die_once(marker, value):
+    if not marker.exists():
+        marker.touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    return value
+
+
+def test_losing_the_only_copy_of_the_tensors(cluster, tmp_path):
+    cluster.scale(1)
+    cluster.sync(cluster._correct_state)
+    log = Log()
+    with workers.open_workers(cluster.scheduler_address, log) as team:
+        assert dict(team.map(die_once, tmp_path / "died", {n: (n * n,) for n in range(3)})) == {0: 0, 1: 1, 2: 4}
+    assert "sending the tensors again" in log.warnings[0]
+
+
+def test_unreachable_scheduler_is_found_before_the_amplitudes(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "WAIT_FOR_SCHEDULER", 1)
+    reference, _, integrals = random_system(**MODEL)
+    lines = []
+    with socket.socket() as ours:  # bound, so that nothing else can be there, but not listening
+        ours.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="Cannot reach"):
+            calculate(
+                reference, integrals, EOM, Log(lines.append), scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+            )
+    assert "Iter" not in "".join(lines)
+
+
+def test_workers_with_another_numpy_are_named(cluster):
+    import distributed
+
+    with distributed.Client(cluster, set_as_default=False) as client:
+        client.run(exec, "import numpy; numpy.__version__ = '0.9'")
+    with pytest.raises(InputError, match="but have .* NumPy 0"), workers.open_workers(cluster.scheduler_address, Log()):
+        pass
+
+
+def test_lost_scheduler_is_named(cluster):
+    with pytest.raises(InputError, match="was lost"), workers.open_workers(cluster.scheduler_address, Log()) as team:
+        for _ in team.map(max, 0, {n: (n,) for n in range(2)}):
+            pass
+        cluster.close()
+        list(team.map(max, 1, {n: (n,) for n in range(2)}))

@@ -1,0 +1,104 @@
+"""The blocked tensor layer against dense NumPy."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+from psi4_eomcc.errors import InputError
+from psi4_eomcc.runtime import storage
+from psi4_eomcc.tensor import Packing, Tensor, charge, contract, space, transposed
+
+
+def random_space(rng, spins):
+    return space((charge(h, s), rng.integers(0, 4)) for s in spins for h in range(rng.choice([1, 2, 4])))
+
+
+def random_tensor(rng, spaces, total=0, batch=()):
+    return Tensor.from_dense(rng.normal(size=(*batch, *(each.size for each in spaces))), spaces, total)
+
+
+@pytest.mark.parametrize("spill", [False, True])
+@pytest.mark.parametrize("seed", range(60))
+def test_random_contraction_equals_einsum(seed, spill):
+    rng = np.random.default_rng(seed)
+    spins = (1, -1) if seed % 2 else (0,)
+    summed, left, right = "mn"[: rng.integers(3)], "ia"[: rng.integers(1, 3)], "jb"[: rng.integers(3)] or "j"
+    spaces = {name: random_space(rng, spins) for name in summed + left + right}
+    a_names, b_names, out = ("".join(rng.permutation(list(x))) for x in (left + summed, right + summed, left + right))
+    limits = storage.Budget(room=0, large=1, tile=64) if spill else storage.Budget()
+    with storage.within(limits):
+        batch = [(), (1,), (3,)][seed % 3]
+        totals = [charge(rng.integers(2), spins[0] * (len(names) % 2)) for names in (a_names, b_names)]
+        a = random_tensor(rng, [spaces[n] for n in a_names], totals[0], batch)
+        b = random_tensor(rng, [spaces[n].dual for n in b_names], totals[1])
+        expected = np.einsum(f"...{a_names},{b_names}->...{out}", a.to_dense(), b.to_dense())
+        for _ in range(3):  # later rounds go through the cached indices
+            first = contract(f"{a_names},{b_names}->{out}", a.once(), b.once())
+            second = contract(f"{b_names},{a_names}->{out[::-1]}", b, a).reorder(f"{out[::-1]}->{out}")
+            np.testing.assert_allclose((3.0 * first - second).to_dense(), 2 * expected, atol=1e-12)
+
+
+OCC = space([(charge(0, 1), 2), (charge(1, 1), 1), (charge(0, -1), 2)])
+VIR = space([(charge(0, 1), 2), (charge(1, 1), 2), (charge(0, -1), 1), (charge(1, -1), 3)])
+DOUBLES = (OCC.dual, OCC.dual, VIR, VIR)
+
+
+def test_chain_of_three_and_pickle():
+    rng = np.random.default_rng(0)
+    t1, v = random_tensor(rng, (OCC.dual, VIR)), random_tensor(rng, DOUBLES).dual
+    got = pickle.loads(pickle.dumps(contract("ie,mnef,jf->mnij", t1, v, t1)))
+    assert got.spaces == (OCC, OCC, OCC.dual, OCC.dual)
+    expected = np.einsum("ie,mnef,jf->mnij", t1.to_dense(), v.to_dense(), t1.to_dense())
+    np.testing.assert_allclose(got.to_dense(), expected, atol=1e-12)
+
+
+def test_indices_must_join_dual_spaces():
+    t1 = random_tensor(np.random.default_rng(0), (OCC.dual, VIR))
+    with pytest.raises(ValueError, match="dual"):
+        contract("ia,ja->ij", t1, t1)
+
+
+def test_derived_transpose_satisfies_the_definition():
+    rng = np.random.default_rng(1)
+    w, f = random_tensor(rng, (OCC, VIR, VIR.dual, OCC.dual)), random_tensor(rng, (OCC, VIR.dual))
+
+    def function(r):
+        ring = contract("mbej,imae->ijab", w, r)
+        return 0.5 * (ring - ring.reorder("ijab->jiab")) - r, -contract("me,imae->ia", f, r)
+
+    r = random_tensor(rng, DOUBLES, charge(1, -2))
+    results = function(r)
+    duals = [random_tensor(rng, y.spaces, y.charge).dual for y in results]
+    (back,) = transposed(function, [(r.spaces, r.charge)])(*duals)
+    assert back.dot(r) == pytest.approx(sum(y.dot(x) for y, x in zip(duals, results)), abs=1e-12)
+    assert abs(back.dot(r)) > 0.1
+
+
+def test_packing_is_orthonormal_and_antisymmetric():
+    packing = Packing(DOUBLES, 1, [{(1, 0, 2, 3): -1, (0, 1, 3, 2): -1, (1, 0, 3, 2): 1}])
+    basis = packing.unpack(np.eye(packing.size))
+    np.testing.assert_allclose(packing.pack(basis), np.eye(packing.size), atol=1e-14)
+    np.testing.assert_allclose(basis.to_dense(), -basis.to_dense().swapaxes(1, 2))
+    i, j, a, b = np.nonzero(random_tensor(np.random.default_rng(0), DOUBLES, 1).to_dense())
+    assert packing.size == np.sum((i < j) & (a < b))
+
+
+def test_room_is_returned_and_scratch_has_no_name(tmp_path):
+    with storage.within(storage.Budget(room=1000, large=1, directory=str(tmp_path))) as limits:
+        first, second = storage.allocate((100,)), storage.allocate((100,))
+        assert (storage.is_spilled(first), storage.is_spilled(second[3:])) == (False, True)
+        assert not list(tmp_path.iterdir())
+        del first
+        assert limits.room == 1000
+
+
+def test_full_disk_names_the_directory(tmp_path):
+    with storage.within(storage.Budget(directory=str(tmp_path))), pytest.MonkeyPatch.context() as patch:
+
+        def no_space(*_):
+            raise OSError(28, "No space left on device")
+
+        patch.setattr("os.posix_fallocate", no_space)
+        with pytest.raises(InputError, match=f"{tmp_path}: No space left"):
+            storage.allocate((10,), spill=True)
