@@ -40,6 +40,21 @@ H  2.076 -0.833 -0.047
 H  2.081  0.900  0.332
 H  1.413  0.327 -1.214
 """
+FORMAMIDE = "C\nO 1 1.212\nN 1 1.357 2 124.8\nH 1 1.098 2 122.5 3 180\nH 3 1.003 1 119.2 2 0\nH 3 1.001 1 121.1 2 180"
+URACIL = """
+N  0.000  1.275 0
+C  1.195  0.565 0
+N  1.035 -0.810 0
+C -0.165 -1.550 0
+C -1.365 -0.720 0
+C -1.240  0.625 0
+O  2.280  1.110 0
+O -0.135 -2.765 0
+H  0.085  2.280 0
+H  1.895 -1.345 0
+H -2.325 -1.210 0
+H -2.085  1.300 0
+"""
 ALLYL = """
 0 2
 C 0  0      0.447
@@ -57,6 +72,8 @@ CASES = {
     "formaldehyde": Case(FORMALDEHYDE, _frozen_core("aug-cc-pvtz"), [2] * 4),
     "methyloxirane": Case(METHYLOXIRANE, _frozen_core("cc-pvdz"), [4]),
     "allyl": Case(ALLYL, _frozen_core("cc-pvdz", reference="uhf"), [1] * 4),
+    "formamide": Case(FORMAMIDE, _frozen_core("aug-cc-pvtz"), [2, 2]),
+    "uracil": Case(URACIL, _frozen_core("aug-cc-pvtz"), [2, 2]),
     "water": Case(WATER, {"basis": "cc-pvdz"}, [1] * 4),
     "naphthalene": Case(NAPHTHALENE, _frozen_core("aug-cc-pvdz"), [0, 0, 0, 0, 0, 0, 2, 2]),
 }

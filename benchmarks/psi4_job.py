@@ -10,7 +10,7 @@ from typing import Any
 import psi4
 
 import psi4_eomcc
-from psi4_eomcc.methods.settings import METHODS
+from psi4_eomcc.methods.table import METHODS
 
 from .meter import measured
 
@@ -45,6 +45,7 @@ def main(job: dict[str, Any]) -> dict[str, Any]:
         result = psi4_eomcc.results(wfn)
         record |= {"roots": result.excitation_energies.tolist(), "irreps": [state.irrep for state in result.states]}
         record |= {"phases": dict(result.timings), "variables": dict(result.variables)}
+        record |= {"products": result.products, "virtuals": len(result.virtual_labels), "warnings": result.warnings}
         psi4.core.flush_outfile()
         if found := re.search(r"about (\d+) MiB to hold", Path("output.dat").read_text()):
             record["estimate"] = int(found[1])

@@ -10,7 +10,7 @@ from .equations.operator import DOUBLES_BLOCKS
 from .errors import InputError, NotConverged
 from .fcidump.system import load_system
 from .methods.run import run
-from .methods.settings import Settings
+from .methods.settings import NaturalOrbitals, Settings
 from .methods.table import METHODS
 from .methods.validation import check_kind
 from .runtime import parallel
@@ -53,6 +53,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--frozen-virtuals", type=int, default=0, metavar="N")
     add("--docc", type=_counts, metavar="N,N,...", help="doubly occupied orbitals by irrep (default: found)")
     add("--socc", type=_counts, metavar="N,N,...", help="singly occupied orbitals by irrep")
+    add("--nat-orbs", action="store_true", help="keep only the natural virtual orbitals that matter")
+    add("--occ-tolerance", type=float, metavar="X", help="those above this occupation (default 1e-6; for EOM 1e-4)")
+    add("--occ-percentage", type=float, metavar="X", help="those that hold this share of the occupation")
+    add("--active-nat-orbs", type=_counts, metavar="N,N,...", help="so many by irrep")
     add = parser.add_argument_group("convergence and resources").add_argument
     add("--r-convergence", type=float, metavar="X", help="default 1e-7, and 1e-6 for EOM")
     add("--e-convergence", type=float, metavar="X", default=1e-8, help="default 1e-8")
@@ -77,12 +81,16 @@ def _settings(args: argparse.Namespace) -> Settings:
         raise InputError(f"--{given[0].replace('_', '-')} is for EOM methods, and {args.method} is not one.")
     if args.threads < 1:
         raise InputError(f"--threads is {args.threads}; it must be at least 1.")
+    thresholds = args.occ_tolerance, args.occ_percentage, args.active_nat_orbs
+    if not args.nat_orbs and any(each is not None for each in thresholds):
+        raise InputError("--occ-tolerance, --occ-percentage and --active-nat-orbs go with --nat-orbs.")
     same = {
         name: getattr(args, name) for name in (*of_states, "checkpoint", "scheduler", "memory", "scratch", "threads")
     }
     return Settings(
         METHODS[args.method],
         **same,
+        natural_orbitals=NaturalOrbitals(*thresholds) if args.nat_orbs else None,
         amplitude_convergence=convergence(1e-7),
         lambda_convergence=convergence(1e-7),
         eom_convergence=convergence(1e-6),

@@ -58,3 +58,13 @@ def density(h: Hamiltonian, t: Amplitudes, manifold: Manifold, l: Vector, r: Vec
     t1, unit = np.zeros((o.size + v.size,) * 2), np.eye(o.size + v.size)
     t1[: o.size, o.size :] = t.singles.to_dense()
     return (unit - t1) @ np.block([[oo, ov], [vo, vv]]) @ (unit + t1)
+
+
+def virtual_density(h: Hamiltonian, manifold: Manifold, x: Amplitudes) -> np.ndarray:
+    """⟨X† a†b X⟩, the virtual block of the density of X|0⟩, summed over spin for a closed shell."""
+    x1, x2, names = x.singles.to_dense(), x.doubles.once(), "wxyz"[: len(x.doubles.spaces)]
+    out = np.atleast_2d(x1).T @ np.atleast_2d(x1) if manifold.particles else np.zeros((h.virtual.size,) * 2)
+    u2 = manifold.doubles_norm * manifold.contravariant(x2)
+    for name in names[manifold.holes + 1 :]:
+        out += contract(f"{names},{names.replace(name, 'p')}->{name}p", x2, u2.dual).to_dense()
+    return 0.5 * (out + out.T) * (h.occupation if manifold.holes == manifold.particles else 1.0)

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..hamiltonian import Hamiltonian, OneBody, Repulsion
 from ..hamiltonian.explicit_ladder import apply_ladder, transform_ladder
-from ..hamiltonian.kernels import particle_ladder
 from ..tensor import Tensor, contract
 
 
@@ -38,8 +37,10 @@ class Dressed:
         self.h, self.t1, self.oovv, self._explicit = h, t1, h.oovv, explicit_ladder
 
     def with_explicit_ladder(self) -> "Dressed":
-        """The same, faster for many ladder products; for closed shells."""
-        return Dressed(self.h, self.t1, transform_ladder(self.h.repulsion, self.particles, self.h.particles))
+        """The same, faster for many ladder products in single precision; for closed shells."""
+        return Dressed(
+            self.h, self.t1, transform_ladder(self.h.repulsion, self.particles, self.h.particles, np.float32)
+        )
 
     def lean(self) -> "Dressed":
         """The same dressing, without the blocks and rearranged integrals that have been built so far."""
@@ -97,9 +98,11 @@ class Dressed:
         )
 
     def ovvv(self) -> Tensor:
-        return self.h.ovvv - contract("mnef,nb->mbef", self.oovv, self.t1)
+        return self.h.ovvv.once() if self.t1.is_zero() else self.h.ovvv - contract("mnef,nb->mbef", self.oovv, self.t1)
 
     def vvvo(self) -> Tensor:
+        if self.t1.is_zero():
+            return self.h.ovvv.once().dual.reorder("jeba->abej")
         return self.h.vvvo(self.holes, self.particles)
 
     def vovv_dot(self, x: Tensor) -> Tensor:
@@ -117,10 +120,10 @@ class Dressed:
         h, rank, antisymmetric = self.h, len(x.spaces), antisymmetric or self.h.spin_orbital
 
         def apply(x: Tensor, transposed: bool = False) -> Tensor:
-            if self._explicit is not None:
+            if self._explicit is not None and x.dtype == np.float32:
                 return apply_ladder(self._explicit, x, pair_sign, antisymmetric, transposed)
             inward, outward = (self.particles, h.particles) if transposed else (h.particles, self.particles)
-            return particle_ladder(h.repulsion, [(x, inward)], outward, pair_sign, antisymmetric)
+            return h.ladder([(x, inward)], outward, pair_sign, antisymmetric)
 
         def backward(y: Tensor) -> Tensor:
             if pair_sign:
@@ -138,4 +141,4 @@ class Dressed:
         unit = contract("ik,jl->ijkl", delta, delta)
         if h.spin_orbital:
             unit = unit - unit.transpose(0, 1, 3, 2)
-        return particle_ladder(h.repulsion, [(t2, h.particles), (unit, self.holes)], self.particles, 1, h.spin_orbital)
+        return h.ladder([(t2, h.particles), (unit, self.holes)], self.particles, 1, h.spin_orbital)

@@ -56,7 +56,7 @@ class EomOperator:
         off_diagonal = [
             np.triu(np.abs(x) + np.abs(x.T), 1) for x in (self._fock.oo.to_dense(), self._fock.vv.to_dense())
         ]
-        self._is_diagonal = doubles_block != "full" and all(x.max(initial=0) < 3e-9 for x in off_diagonal)
+        self.is_diagonal = doubles_block != "full" and all(x.max(initial=0) < 3e-9 for x in off_diagonal)
 
     @property
     def ss(self) -> Block:
@@ -77,13 +77,13 @@ class EomOperator:
         return Block(function, self.space.doubles, self.space.doubles)
 
     def _product(self, r1: Tensor, r2: Tensor) -> Amplitudes:
-        doubles = self.ds.function(r1) if self._is_diagonal else self.dd.function(r2) + self.ds.function(r1)
+        doubles = self.ds.function(r1) if self.is_diagonal else self.dd.function(r2) + self.ds.function(r1)
         return Amplitudes(self.ss.function(r1) + self.sd.function(r2), doubles)
 
     def _completed(self, product: Amplitudes, vectors: np.ndarray) -> np.ndarray:
         """Pack a product, and add H_DD if that was left out for being diagonal."""
         out = self.space.pack(product)
-        if self._is_diagonal:
+        if self.is_diagonal:
             self.space.split(out)[1][...] += self.doubles_gaps.astype(out.dtype) * self.space.split(vectors)[1]
         return out
 

@@ -63,7 +63,8 @@ def spin_squared(h: Hamiltonian, t: Amplitudes, manifold: Manifold, r0: float, r
 
     def widened(c: Tensor) -> Tensor:
         """Over the frozen orbitals too."""
-        for axis, count, matrix in by_kind(c, block(o, h.holes, False).dual, block(v, h.particles, False)):
+        active = [coefficients(reference, True, role) for role in (Role.OCCUPIED, Role.VIRTUAL)]
+        for axis, count, matrix in by_kind(c, block(o, active[0], False).dual, block(v, active[1], False)):
             if matrix.shape[0] > matrix.shape[1]:
                 c = _on_axis(c.once(), axis, matrix)
                 if count == 2:

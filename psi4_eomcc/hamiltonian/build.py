@@ -3,12 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import DTypeLike
+from scipy.linalg import block_diag
 
 from ..tensor import Tensor, charge, contract, space
 from .hamiltonian import Hamiltonian, OneBody
-from .kernels import quarter_transform
+from .projection import over_basis_of, with_spin
+from .quarter import quarter_transform
 from .reference import Reference, Role
 from .repulsion import Repulsion
+from .transformation import Blocks, blocks_from_factors, blocks_from_quarter, factors_of, mean_field, with_exchange
 
 _ROTATIONS = {
     "none": (),
@@ -17,35 +21,19 @@ _ROTATIONS = {
 }
 
 
-def _spins(spin_orbital: bool) -> tuple[int, ...]:
-    return (1, -1) if spin_orbital else (0,)
-
-
 def coefficients(reference: Reference, spin_orbital: bool, *roles: Role) -> Tensor:
     """C[p, k] for the orbitals with these roles. Spin orbitals are all the α ones and then all the β ones."""
-    basis, sectors, blocks = [], [], []
-    for spin, orbitals in zip(_spins(spin_orbital), reference.spins):
+    sectors, blocks = [], []
+    for spin, orbitals in zip((1, -1) if spin_orbital else (0,), reference.spins):
         columns = orbitals.having(*roles)
-        basis += [(charge(h, spin), size) for h, size in reference.basis.sectors]
         sectors += [(charge(h, spin), size) for h, size in enumerate(np.bincount(orbitals.irreps[columns]))]
         blocks.append(orbitals.coefficients[:, columns])
-    return Tensor.from_dense(_direct_sum(blocks), (space(basis).dual, space(sectors)))
-
-
-def _direct_sum(blocks: list[np.ndarray]) -> np.ndarray:
-    out = np.zeros(np.sum([block.shape for block in blocks], axis=0))
-    row = column = 0
-    for block in blocks:
-        out[row : row + block.shape[0], column : column + block.shape[1]] = block
-        row, column = row + block.shape[0], column + block.shape[1]
-    return out
+    return Tensor.from_dense(block_diag(*blocks), (with_spin(reference.basis, spin_orbital).dual, space(sectors)))
 
 
 def _with_mean_field(reference: Reference, x: Tensor, filled: Tensor, spin_orbital: bool) -> Reference:
     """The reference with the Fock matrices and the energy that follow from X[p, r, i, s] = ⟨pr|is⟩."""
-    coulomb = contract("pris,pi->rs", x.once(), filled).to_dense()
-    exchange = contract("pris,ri->ps", x.once(), filled).to_dense()
-    field, size = (1.0 if spin_orbital else 2.0) * coulomb - exchange, reference.basis.size
+    field, size = mean_field(x.once(), filled, 1.0 if spin_orbital else 2.0), reference.basis.size
     fock = reference.core_hamiltonian + field[:size, :size], reference.core_hamiltonian + field[-size:, -size:]
     energy = reference.constant
     for matrix, orbitals in zip(fock, reference.spins):
@@ -55,56 +43,64 @@ def _with_mean_field(reference: Reference, x: Tensor, filled: Tensor, spin_orbit
 
 
 def build_hamiltonian(
-    reference: Reference, repulsion: Repulsion, *, canonical: str = "active", spin_orbital: bool | None = None
+    reference: Reference,
+    repulsion: Repulsion,
+    *,
+    canonical: str = "active",
+    spin_orbital: bool | None = None,
+    dtype: DTypeLike = float,
 ) -> Hamiltonian:
     """Transform the integrals.
 
     `canonical` says where to make the occupied and the virtual Fock blocks diagonal: over the "active" orbitals,
-    over "all" of them, frozen ones included, or "none". Open shells always get spin orbitals.
+    over "all" of them, frozen ones included, or "none". Open shells always get spin orbitals. `dtype` is that of the blocks.
     """
     spin_orbital = bool(spin_orbital) or reference.kind != "rhf"
-    filled = coefficients(reference, spin_orbital, Role.CORE, Role.OCCUPIED)
-    x = quarter_transform(repulsion, filled)
+    quarter = []  # a list, so that the transformation can free it
     if reference.fock is None:
-        reference = _with_mean_field(reference, x, filled, spin_orbital)
+        filled = coefficients(reference, spin_orbital, Role.CORE, Role.OCCUPIED)
+        quarter.append(quarter_transform(repulsion, filled))
+        reference = _with_mean_field(reference, quarter[0], filled, spin_orbital)
     assert reference.fock is not None
     spins = list(reference.spins)
     for roles in _ROTATIONS[canonical]:
         spins = [orbitals.canonical(fock, *roles) for orbitals, fock in zip(spins, reference.fock)]
-    fock_matrix = _direct_sum(list(reference.fock[: 1 + spin_orbital]))
+    fock_matrix = block_diag(*reference.fock[: 1 + spin_orbital])
     reference = replace(reference, spins=(spins[0], spins[0 if reference.kind == "rhf" else 1]))
     o, v = (coefficients(reference, spin_orbital, role) for role in (Role.OCCUPIED, Role.VIRTUAL))
+    fock = fock_blocks(Tensor.from_dense(fock_matrix, (o.spaces[0].dual, o.spaces[0])), o, v)
+    if quarter:  # the active orbitals are combinations of the filled ones
+        active = np.linalg.pinv(filled.to_dense()) @ o.to_dense() if o.shape[1] else np.zeros((filled.shape[1], 0))
+        quarter.append(
+            contract(
+                "prks,ki->pris", quarter.pop(), Tensor.from_dense(active, (filled.spaces[1].dual, o.spaces[1])).dual
+            )
+        )
+    o, v = (over_basis_of(repulsion, each, spin_orbital) for each in (o, v))
+    if (factors := factors_of(repulsion)) is not None:
+        blocks = blocks_from_factors(factors, o, v, spin_orbital, dtype)
+    else:
+        blocks = blocks_from_quarter(quarter.pop() if quarter else quarter_transform(repulsion, o), o, v, spin_orbital)
+    return assembled(reference, spin_orbital, fock, Blocks(*(each.astype(dtype) for each in blocks)), o, v, repulsion)
 
-    def fock(left: Tensor, right: Tensor) -> Tensor:
-        block = left.to_dense().T @ fock_matrix @ right.to_dense()
-        return Tensor.from_dense(block, (left.spaces[1], right.spaces[1].dual))
 
-    def with_exchange(block: Tensor) -> Tensor:
-        return block - block.transpose(0, 1, 3, 2) if spin_orbital else block
+def fock_blocks(matrix: Tensor, o: Tensor, v: Tensor) -> OneBody:
+    return OneBody(*(contract("pi,pq,qj->ij", left, matrix, right.dual) for left in (o, v) for right in (o, v)))
 
-    def last_two(block: Tensor, third: Tensor, fourth: Tensor) -> Tensor:
-        return contract("iqxs,sy->iqxy", contract("iqrs,rx->iqxs", block.once(), third.dual), fourth.dual)
 
-    active = np.linalg.pinv(filled.to_dense()) @ o.to_dense() if o.shape[1] else np.zeros((filled.shape[1], 0))
-    x = contract("kqrs,ki->iqrs", x.dual.transpose(2, 3, 0, 1), Tensor.from_dense(active, (x.spaces[2], o.spaces[1])))
-    oo, ov = contract("iqrs,qj->ijrs", x, o), contract("iqrs,qa->iars", x, v)
-    del x
-    coulomb = last_two(oo, v, v)
-    oo, ov = with_exchange(oo), with_exchange(ov)
-    oovv, ovov = with_exchange(coulomb), last_two(ov, o, v)
-    ov = contract("iqrs,rx->iqxs", ov, v.dual)
+def assembled(
+    reference: Reference, spin_orbital: bool, fock: OneBody, blocks: Blocks, o: Tensor, v: Tensor, repulsion: Repulsion
+) -> Hamiltonian:
+    oovv = with_exchange(blocks.coulomb, spin_orbital)
+    ovvo = -blocks.ovov.transpose(0, 1, 3, 2) if spin_orbital else oovv.transpose(0, 3, 2, 1)
     return Hamiltonian(
-        reference=reference,
-        spin_orbital=spin_orbital,
-        fock=OneBody(fock(o, o), fock(o, v), fock(v, o), fock(v, v)),
-        oooo=last_two(oo, o, o),
-        ooov=last_two(oo, o, v),
+        reference,
+        spin_orbital,
+        fock,
         oovv=oovv,
-        ovov=ovov,
-        ovvo=-ovov.transpose(0, 1, 3, 2) if spin_orbital else oovv.transpose(0, 3, 2, 1),
-        ovvv=contract("iqxs,sy->iqxy", ov, v.dual),
-        coulomb=coulomb,
+        ovvo=ovvo,
         holes=o,
         particles=v,
         repulsion=repulsion,
+        **blocks._asdict(),
     )

@@ -1,15 +1,16 @@
-"""The ladder integrals over the virtual orbitals themselves, for a closed shell with memory to spare.
+"""V± over other orbitals than the basis, and the ladder over the virtual orbitals themselves.
 
-The many products of an EOM step repay the transformation: each then costs v⁴ and not N⁴, and may be in single
+The many products of an EOM step can repay the transformation: each then costs v⁴ and not N⁴, and may be in single
 precision, which the cancellations of a diffuse, non-orthogonal basis would not survive.
 """
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..runtime import parallel, storage
 from ..tensor import Form, Tensor
-from .kernels import coefficient_blocks, hole_pairs, multiply_pairs
-from .repulsion import Pairs, Repulsion, StoredRepulsion
+from .ladder import hole_pairs, multiply_pairs
+from .repulsion import Pairs, Repulsion, StoredRepulsion, coefficient_blocks
 
 
 def _transform_rows(
@@ -33,20 +34,24 @@ def _transform_rows(
         out[:, new.position[e.start, f.start] :][:, : result.shape[1]] = result
 
 
-def transform_ladder(repulsion: Repulsion, left: Tensor, right: Tensor) -> StoredRepulsion:
-    """V±[ab, ef], with a and b over the orbitals `left` and e and f over `right`; no longer symmetric."""
-    out = StoredRepulsion(right.spaces[1])
+def transform_ladder(repulsion: Repulsion, left: Tensor, right: Tensor, dtype: DTypeLike = float) -> StoredRepulsion:
+    """V±[ab, ef], with a and b over the orbitals `left` and e and f over `right`."""
+    out = StoredRepulsion(right.spaces[1], dtype=dtype)
     old, new = repulsion.pairs, out.pairs
     c_left, c_right = (coefficient_blocks(c, np.dtype(float)) for c in (left, right))
     step = max(8, (1 << 21) // (8 * max(old.square.sizes.values())))
 
     def transform(task: tuple[int, int]) -> None:
         h, sign = task
-        half = np.empty((old.sizes[h], new.sizes[h]))
+        half = storage.allocate((old.sizes[h], new.sizes[h]))
         for rows, *both in repulsion.rows(h, limit=16 * step * old.sizes[h]):
             _transform_rows(both[sign < 0], sign, h, old, new, c_left, half[rows])
+            storage.release(half)
         for rows in storage.slices(new.sizes[h], step):
-            _transform_rows(half[:, rows].T.copy(), sign, h, old, new, c_right, out.matrices(h)[int(sign < 0), rows])
+            columns, target = np.empty((rows.stop - rows.start, len(half))), out.matrices(h, dtype)[int(sign < 0), rows]
+            storage.tiled(np.copyto, columns.T, half[:, rows])
+            _transform_rows(columns, sign, h, old, new, c_right, target)
+            storage.release(target)
 
     parallel.run(transform, [(h, sign) for h in new.sizes for sign in (1, -1)])
     return out

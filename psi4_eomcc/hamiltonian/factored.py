@@ -1,26 +1,55 @@
 """Repulsion from three-index factors, (pq|rs) = Σ_Q B_pq^Q B_rs^Q: density fitting and Cholesky decomposition."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..runtime import storage
-from ..tensor import Space
-from .repulsion import EVERY, Stream, pairs_of
+from ..tensor import Form, Space, Tensor, irrep_of, space, spin_of
+from .repulsion import EVERY, Projection, coefficient_blocks, pairs_of
 
 
 class FactoredRepulsion:
     """V± built from the factors a few rows at a time, whenever they are needed.
 
-    factors[h] has one row for each pair p ≥ q of irrep h and one column for each Q.
+    blocks[g, h] is an array [p, q, Q] for p of irrep g and q of irrep h.
     """
 
-    def __init__(self, basis: Space, factors: dict[int, np.ndarray]) -> None:
-        self.pairs = pairs_of(basis)
-        self.rank = sum(each.shape[1] for each in factors.values())
-        parts = basis.slice_of.items()
-        self._blocks = {(g, h): factors[g ^ h][self.pairs.position[p, q]] for g, p in parts for h, q in parts}
+    def __init__(
+        self, basis: Space, blocks: dict[tuple[int, int], np.ndarray], projection: Projection | None = None
+    ) -> None:
+        self.pairs, self.projection, self._blocks = pairs_of(basis), projection, blocks
+        self.auxiliary = space(sorted({g ^ h: block.shape[2] for (g, h), block in blocks.items()}.items()))
+
+    @staticmethod
+    def from_pairs(basis: Space, factors: dict[int, np.ndarray]) -> FactoredRepulsion:
+        """factors[h] has one row for each pair p ≥ q of irrep h, and one column for each Q."""
+        position, parts = pairs_of(basis).position, basis.slice_of.items()
+        return FactoredRepulsion(basis, {(g, h): factors[g ^ h][position[p, q]] for g, p in parts for h, q in parts})
+
+    def _transformed(self, left: Tensor, right: Tensor) -> Iterator[tuple[int, int, np.ndarray]]:
+        first, second = (coefficient_blocks(c, np.dtype(float)) for c in (left, right))
+        for (g, c), (h, d) in product(first.items(), second.items()):
+            if spin_of(g) == spin_of(h):
+                yield g, h, d.T @ np.tensordot(c, self._blocks[irrep_of(g), irrep_of(h)], (0, 0))
+
+    def three_index(self, left: Tensor, right: Tensor, dtype: DTypeLike = float) -> Tensor:
+        """B[p, q, Q], with p over the orbitals `left` and q over `right`."""
+        out = Tensor.zeros((left.spaces[1], right.spaces[1].dual, self.auxiliary), form=Form((0, 1), (2,)), dtype=dtype)
+        views = {(p.start, q.start): block for (p, q, _), block in out.blocks()}
+        for g, h, block in self._transformed(left, right):
+            if block.size:
+                views[left.spaces[1].slice_of[g].start, right.spaces[1].slice_of[h].start][...] = block
+        return out
+
+    def over(self, orbitals: Tensor, coordinates: np.ndarray) -> FactoredRepulsion:
+        """The same integrals with these orthonormal orbitals as the basis."""
+        blocks = {(g, h): block for g, h, block in self._transformed(orbitals, orbitals)}
+        return FactoredRepulsion(orbitals.spaces[1], blocks, Projection(coordinates, self))
 
     def rows(
         self, irrep: int, dtype: DTypeLike = float, limit: int | None = None, part: slice = EVERY
@@ -37,8 +66,8 @@ class FactoredRepulsion:
                     h_s, h_q = (basis.charges[k] for k in piece.sectors)
                     left = self._blocks[h_r, h_s][r : r + count]
                     right = self._blocks[h_p, h_q][p - basis.slice_of[h_p].start]
-                    product = left.reshape(count * piece.shape[0], left.shape[2]) @ right.T
-                    square[start : start + count, piece.start : piece.stop] = product.reshape(count, -1)
+                    block = left.reshape(count * piece.shape[0], left.shape[2]) @ right.T
+                    square[start : start + count, piece.start : piece.stop] = block.reshape(count, -1)
             direct, exchanged = square.take(pairs.upper[irrep], axis=1), square.take(pairs.lower[irrep], axis=1)
             del square
             plus = direct + exchanged
@@ -50,53 +79,3 @@ def compress(factor: np.ndarray) -> np.ndarray:
     """A factor with the same B Bᵀ and no idle column. This adapts an auxiliary basis to one irrep."""
     weights, vectors = np.linalg.eigh(factor.T @ factor)
     return factor @ vectors[:, weights > 1e-13]
-
-
-def cholesky_factors(basis: Space, stream: Stream, tolerance: float, width: int = 300) -> dict[int, np.ndarray]:
-    """Pivoted Cholesky factors of (pq|rs) that leave no diagonal element above `tolerance`.
-
-    Each pass over the integrals fetches the columns of the `width` most promising pivots of every irrep.
-    """
-    pairs = pairs_of(basis)
-    diagonal = np.zeros((basis.size, basis.size))
-    for labels, values in stream():
-        p, q, r, s = labels.T
-        own = ((p == r) & (q == s)) | ((p == s) & (q == r))
-        diagonal[p[own], q[own]] = diagonal[q[own], p[own]] = values[own]
-    left = {h: diagonal[members] for h, members in pairs.members.items()}
-    factors = {h: np.zeros((size, 0)) for h, size in pairs.sizes.items()}
-    while pivots := {
-        h: np.argsort(-d)[: min(width, np.sum(d > tolerance))] for h, d in left.items() if d.max() > tolerance
-    }:
-        for h, columns in _fetch_columns(basis, stream, pivots).items():
-            chosen = pivots[h]
-            columns -= factors[h][chosen] @ factors[h].T
-            new = np.empty_like(columns)
-            count, floor = 0, max(tolerance, 1e-3 * left[h].max())  # much smaller pivots wait, for stability
-            while count < len(chosen) and left[h][chosen[best := np.argmax(left[h][chosen])]] > floor:
-                pivot = chosen[best]
-                new[count] = (columns[best] - new[:count, pivot] @ new[:count]) / np.sqrt(left[h][pivot])
-                left[h] -= new[count] ** 2
-                left[h][pivot] = 0.0
-                count += 1
-            factors[h] = np.hstack([factors[h], new[:count].T])
-    return factors
-
-
-def _fetch_columns(basis: Space, stream: Stream, pivots: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
-    pairs = pairs_of(basis)
-    start, spans, total = np.full((basis.size, basis.size), -1), {}, 0
-    for h, chosen in pivots.items():
-        p, q = (index[chosen] for index in pairs.members[h])
-        start[p, q] = start[q, p] = total + pairs.sizes[h] * np.arange(len(chosen))
-        spans[h] = slice(total, total + pairs.sizes[h] * len(chosen))
-        total = spans[h].stop
-    flat = np.zeros(total)
-    for labels, values in stream():
-        p, q, r, s = labels.T.astype(np.intp)
-        bra, ket = p * basis.size + q, r * basis.size + s
-        for pivot, other in ((bra, ket), (ket, bra)):
-            place = start.take(pivot)
-            found = np.flatnonzero(place >= 0)
-            flat[place[found] + pairs.position.take(other[found])] = values[found]
-    return {h: flat[span].reshape(-1, pairs.sizes[h]) for h, span in spans.items()}

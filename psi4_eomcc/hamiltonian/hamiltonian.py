@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
-from ..tensor import Space, Tensor, contract
-from .kernels import quarter_transform
+from ..tensor import Space, Tensor
+from .ladder import particle_ladder
 from .reference import Reference
 from .repulsion import Repulsion
+from .transformation import three_virtual
 
 
 class OneBody(NamedTuple):
@@ -46,7 +48,7 @@ class Hamiltonian:
     ovvo: Tensor
     ovvv: Tensor
     coulomb: Tensor  # ⟨ij|ab⟩ without exchange
-    holes: Tensor  # orbital coefficients C[p, i]
+    holes: Tensor  # orbital coefficients C[p, i], over the basis of `repulsion`
     particles: Tensor  # C[p, a]
     repulsion: Repulsion
     _mean_fields: dict[float, MeanField] = field(default_factory=dict, init=False, repr=False)
@@ -94,7 +96,14 @@ class Hamiltonian:
 
     def vvvo(self, holes: Tensor, particles: Tensor) -> Tensor:
         """The block [a, b, e, j], with a and b over the orbitals `particles` and j over `holes`."""
-        x = contract("prjs,se->prje", quarter_transform(self.repulsion, holes), self.particles.dual)
-        x = contract("prje,pb->brje", x, particles)
-        x = contract("brje,ra->abej", x, particles)
+        x = self._three_virtual(particles, holes)
         return x - x.transpose(1, 0, 2, 3) if self.spin_orbital else x
+
+    def _three_virtual(self, particles: Tensor, holes: Tensor) -> Tensor:
+        return three_virtual(self.repulsion, particles, self.particles, holes)
+
+    def ladder(
+        self, sources: Sequence[tuple[Tensor, Tensor]], back: Tensor, pair_sign: int, antisymmetric: bool
+    ) -> Tensor:
+        """See `particle_ladder`."""
+        return particle_ladder(self.repulsion, sources, back, pair_sign, antisymmetric)

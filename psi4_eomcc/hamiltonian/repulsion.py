@@ -6,20 +6,22 @@ the particle ladder as they are, for every spin, so integrals over four virtual 
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from itertools import accumulate, islice
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..runtime import parallel, storage
-from ..tensor import Space, group
+from ..tensor import Space, Tensor, group
 
 Stream = Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]]
 """Yields labels (n, 4) and values (n,) of integrals (pq|rs), at least one of each eight equivalent orders."""
 EVERY = slice(None)
+_converting = threading.Lock()
 
 
 class Pairs:
@@ -61,10 +63,24 @@ def pairs_of(basis: Space) -> Pairs:
     return _pairs(basis)
 
 
+class Projection(NamedTuple):
+    """How an orthonormal basis lies within the symmetry-adapted one."""
+
+    coordinates: np.ndarray  # turns coefficients over the symmetry-adapted basis into coefficients over this one
+    parent: Repulsion | None  # the same integrals over the whole basis, if those are kept
+
+
+def coefficient_blocks(coefficients: Tensor, dtype: np.dtype) -> dict[int, np.ndarray]:
+    """C as one matrix (basis function, orbital) for each charge of the orbitals."""
+    orbitals = coefficients.spaces[1]
+    return {int(orbitals.charge[a.start]): np.ascontiguousarray(c, dtype) for (_, a), c in coefficients.blocks()}
+
+
 class Repulsion(Protocol):
     """A source of the matrices V±."""
 
     pairs: Pairs
+    projection: Projection | None  # none, if the basis is the symmetry-adapted one
 
     def rows(
         self, irrep: int, dtype: DTypeLike = float, limit: int | None = None, part: slice = EVERY
@@ -75,18 +91,23 @@ class Repulsion(Protocol):
 class StoredRepulsion:
     """V± held whole, in memory or in scratch."""
 
-    def __init__(self, basis: Space, spill: bool = False) -> None:
-        self.pairs = pairs_of(basis)
+    source: Repulsion | None = None  # of which this is a copy
+
+    def __init__(
+        self, basis: Space, spill: bool = False, dtype: DTypeLike = float, projection: Projection | None = None
+    ) -> None:
+        self.pairs, self.projection, self.dtype = pairs_of(basis), projection, np.dtype(dtype)
         sizes = self.pairs.sizes
         self._starts = dict(zip(sizes, accumulate((size * size for size in sizes.values()), initial=0)))
         self._data: dict[np.dtype, np.ndarray] = {
-            np.dtype(float): storage.allocate((2, self.pairs.elements), spill=spill)
+            self.dtype: storage.allocate((2, self.pairs.elements), dtype, spill=spill)
         }
 
     def matrices(self, irrep: int, dtype: DTypeLike = float) -> np.ndarray:
         """V+ and V− of one irrep."""
-        if np.dtype(dtype) not in self._data:
-            self._data[np.dtype(dtype)] = storage.copy(self._data[np.dtype(float)], dtype)
+        with _converting:
+            if np.dtype(dtype) not in self._data:
+                self._data[np.dtype(dtype)] = storage.copy(self._data[self.dtype], dtype)
         start, size = self._starts[irrep], self.pairs.sizes[irrep]
         return self._data[np.dtype(dtype)][:, start : start + size * size].reshape(2, size, size)
 
@@ -102,12 +123,16 @@ class StoredRepulsion:
 
     @staticmethod
     def copy_of(source: Repulsion) -> StoredRepulsion:
-        out = StoredRepulsion(source.pairs.basis)
-        for irrep in out.pairs.sizes:
-            matrices = out.matrices(irrep)
-            for rows, plus, minus in source.rows(irrep):
+        out = StoredRepulsion(source.pairs.basis, projection=source.projection)
+        out.source = source
+
+        def copy(share: tuple[int, slice]) -> None:
+            matrices = out.matrices(share[0])
+            for rows, plus, minus in source.rows(share[0], part=share[1]):
                 matrices[0, rows], matrices[1, rows] = plus, minus
                 storage.release(matrices)
+
+        parallel.run(copy, out.pairs.shares())
         return out
 
     @staticmethod

@@ -18,7 +18,8 @@ class IntegralNeeds:
     kept: float = 0.0  # in memory throughout
     transient: float = 0.0  # in memory while they are made
     scratch: float = 0.0
-    can_rebuild: bool = False  # V± need not be stored
+    can_rebuild: bool = False  # they are factors, so V± need not be stored
+    projected: bool = False  # V± is over the correlated orbitals alone
 
 
 class Integrals(Protocol):
@@ -28,7 +29,7 @@ class Integrals(Protocol):
     needs: IntegralNeeds
 
     def hamiltonian(self, build: Callable[[Repulsion], Hamiltonian], sort_window: int | None, log: Log) -> Hamiltonian:
-        """Make the integrals and hand them to `build`. With `sort_window`, V± does not fit in memory."""
+        """Make the integrals and hand them to `build`. With `sort_window`, a V± that is sorted must go to scratch."""
 
 
 @dataclass(frozen=True)

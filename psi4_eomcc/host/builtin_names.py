@@ -13,7 +13,7 @@ from ..results.units import EINSTEIN_A, EINSTEIN_B
 
 def equals_builtin_eom(settings: Settings) -> bool:
     is_complete = settings.name == "eom-ccsd-partitioned" and settings.block == "full"
-    return is_complete and not settings.core_orbitals and settings.spin != "both"
+    return is_complete and not settings.core_orbitals and not settings.natural_orbitals and settings.spin != "both"
 
 
 def transition_values(result: Result, m: int, n: int) -> dict[str, float]:

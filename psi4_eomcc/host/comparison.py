@@ -38,6 +38,8 @@ def _counterpart(name: str) -> str:
 def cross_check(name: str, kwargs: dict[str, Any]) -> CrossCheck:
     with psi4_errors():
         builtin, settings = _counterpart(name := name.lower()), options.read_settings(METHODS[name])
+        if settings.natural_orbitals:
+            raise InputError("cross_check compares whole orbital spaces. Unset nat_orbs, or run Psi4's fno- method.")
         is_exact = options.cc_type() == "CONV"
         if settings.method.states and not (equals_builtin_eom(settings) and is_exact):
             raise InputError(

@@ -49,7 +49,7 @@ class Memory:
 
     def __init__(self, settings: Settings, reference: Reference, atomic: AtomicOrbitals) -> None:
         request = settings.roots, settings.roots_per_irrep, settings.target, settings.prop_sym, settings.prop_root
-        method = settings.name, settings.spin, settings.block, settings.core_orbitals
+        method = settings.name, settings.spin, settings.block, settings.core_orbitals, settings.natural_orbitals
         electrons = reference.kind, tuple(sum(reference.counts(Role.OCCUPIED, spin)) for spin in (0, 1))
         self._key = method, request, electrons, tuple(atom[:2] for atom in atomic.atoms), atomic.shells
         self._atomic, self._allowed = atomic, KEPT_SHARE * settings.memory

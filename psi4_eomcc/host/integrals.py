@@ -103,9 +103,9 @@ def _brillouin_error(h: Hamiltonian) -> float:
     return float(np.abs(sum(gradients) if reference.kind == "rohf" else gradients).max())
 
 
-def _factored(build: Build, repulsion: FactoredRepulsion, sort_window: int | None, log: Log) -> Hamiltonian:
-    log(f"Integral route: {repulsion.rank} three-index factors")
-    return build(StoredRepulsion.copy_of(repulsion) if sort_window is None else repulsion)
+def _factored(build: Build, repulsion: FactoredRepulsion, log: Log) -> Hamiltonian:
+    log(f"Integral route: {repulsion.auxiliary.size} three-index factors")
+    return build(repulsion)
 
 
 def _orbital_basis(wfn: core.Wavefunction) -> str:
@@ -121,10 +121,10 @@ class FittedIntegrals:
         )  # fmt: skip
         self.description = f"fitted with {self._auxiliary.name()} ({self._auxiliary.nbf()} functions)"
         whole = 8.0 * self._auxiliary.nbf() * basis.nbf() ** 2
-        self.needs = IntegralNeeds(kept=1.3 * whole / wfn.nirrep(), transient=1.6 * whole, can_rebuild=True)
+        self.needs = IntegralNeeds(kept=2.2 * whole / wfn.nirrep(), transient=1.6 * whole, can_rebuild=True)
 
     def hamiltonian(self, build: Build, sort_window: int | None, log: Log) -> Hamiltonian:
-        return _factored(build, FactoredRepulsion(self._reference.basis, self._factors()), sort_window, log)
+        return _factored(build, FactoredRepulsion.from_pairs(self._reference.basis, self._factors()), log)
 
     def _factors(self) -> dict[int, np.ndarray]:
         basis, auxiliary, zero = self._wfn.basisset(), self._auxiliary, core.BasisSet.zero_ao_basis_set()
@@ -156,7 +156,7 @@ class CholeskyIntegrals:
         # The rank grows by less than two per basis function for each digit of the tolerance.
         factors = 8.0 * min(-1.8 * np.log10(self._tolerance) * size, size**2 / 2) * size**2 / wfn.nirrep()
         needs = ExactIntegrals(wfn, reference).needs
-        self.needs = replace(needs, kept=factors, transient=0.5 * factors + 3600.0 * size**2, can_rebuild=True)
+        self.needs = replace(needs, kept=2 * factors, transient=0.5 * factors + 3600.0 * size**2, can_rebuild=True)
 
     def hamiltonian(self, build: Build, sort_window: int | None, log: Log) -> Hamiltonian:
         basis, tolerance = self._reference.basis, max(self._tolerance, 1e-13)
@@ -165,9 +165,9 @@ class CholeskyIntegrals:
                 factors = cholesky_factors(basis, stream, tolerance)
         except iwl.UnknownFormat as error:
             factors = cholesky_factors(basis, _slow_stream(self._wfn, self._reference, str(error), log), tolerance)
-        repulsion = FactoredRepulsion(basis, factors)
+        repulsion = FactoredRepulsion.from_pairs(basis, factors)
         del factors
-        return _factored(build, repulsion, sort_window, log)
+        return _factored(build, repulsion, log)
 
 
 def source_class() -> Callable[[core.Wavefunction, Reference], Integrals]:

@@ -7,7 +7,7 @@ from typing import Any
 from psi4 import core
 
 from ..errors import InputError
-from ..methods.settings import Method, Settings
+from ..methods.settings import Method, NaturalOrbitals, Settings
 from ..solvers.diis import Convergence
 from .own_options import value_of
 from .psi4_options import if_set, refuse_unsupported
@@ -43,6 +43,12 @@ def _spin() -> str | None:
     return spin or "triplet"
 
 
+def _natural_orbitals() -> NaturalOrbitals | None:
+    if not if_set("NAT_ORBS"):
+        return None
+    return NaturalOrbitals(if_set("OCC_TOLERANCE"), if_set("OCC_PERCENTAGE"), _whole_numbers("ACTIVE_NAT_ORBS"))
+
+
 def _request() -> dict[str, Any]:
     """Which states to find."""
     return {
@@ -60,11 +66,10 @@ def _request() -> dict[str, Any]:
 def read_settings(method: Method, **given: Any) -> Settings:
     """`given` holds fields that the caller decides, whatever the options say."""
     refuse_unsupported()
-    if if_set("NAT_ORBS"):
-        raise InputError("nat_orbs is set, but psi4_eomcc cannot treat frozen natural orbitals. Unset it.")
     if given.get("densities") and if_set("OPDM_RELAX"):
         raise InputError("opdm_relax is set, but psi4_eomcc gives only orbital-unrelaxed densities. Unset it.")
     fields: dict[str, Any] = (_request() if method.states else {}) | {
+        "natural_orbitals": _natural_orbitals(),
         "semicanonical": bool(if_set("SEMICANONICAL")),
         "amplitude_convergence": _convergence("CCENERGY", "CCENERGY"),
         "lambda_convergence": _convergence("CCLAMBDA", "CCENERGY"),

@@ -25,7 +25,8 @@ HONOURED = {
     **dict.fromkeys(("ROOTS_PER_IRREP", "PROP_SYM", "PROP_ROOT", "RHF_TRIPLETS"), ("CCEOM",)),
     **dict.fromkeys(("SCS_MP2", "SCSN_MP2", "SCS_CCSD"), ("CCENERGY",)),
     **dict.fromkeys(("MP2_OS_SCALE", "MP2_SS_SCALE", "CC_OS_SCALE", "CC_SS_SCALE"), ("CCENERGY",)),
-    **dict.fromkeys(("NAT_ORBS", "OCC_TOLERANCE", "OCC_PERCENTAGE", "ACTIVE_NAT_ORBS"), ("FNOCC",)),
+    "NAT_ORBS": ("FNOCC", "DFOCC"),
+    **dict.fromkeys(("OCC_TOLERANCE", "OCC_PERCENTAGE", "ACTIVE_NAT_ORBS"), ("FNOCC",)),
     "CHOLESKY_TOLERANCE": ("FNOCC", "DFOCC"),
     "DF_BASIS_CC": MODULES,
     "CC_TYPE": MODULES,
@@ -42,6 +43,24 @@ REFUSED = {
 }
 # Psi4's drivers set these for themselves, and may leave them set.
 INTERNAL = {"WFN", "REFERENCE", "JOBTYPE", "XI", "ZETA", "DELETE_TEI", "RUN_CCTRANSORT", "WFN_TYPE", "PROPERTY"}
+# The rest steer algorithms or methods that we do not have.
+WITHOUT_EFFECT = """
+    ABCD AEL ANALYZE AO_BASIS BCCD_MAXITER BRUECKNER_MAXITER BRUECKNER_ORBS_R_CONVERGENCE CACHELEVEL CACHETYPE
+    CC3_FOLLOW_ROOT CC_DIIS_MAX_VECS CC_DIIS_MIN_VECS CC_LAMBDA CC_MAXITER CC_NUM_THREADS CC_SCALE_OS CC_SCALE_SS
+    CC_TIMINGS CEPA_LEVEL CEPA_NO_SINGLES CHOLESKY COLLAPSE_WITH_LAST COLLAPSE_WITH_LAST_CC3 COMPLEX_TOLERANCE
+    COMPUTE_MP4_TRIPLES COMPUTE_TRIPLES COMPUT_S2 CUTOFF DFCC DIIS_MAX_VECS DIPMOM DO_DIIS DO_LEVEL_SHIFT DO_SCS
+    DO_SOS E3_SCALE EKT_IP EOM_GUESS EXCITATION_RANGE FORCE_RESTART FULL_MATRIX GAUGE HESS_TYPE INTEGRAL_CUTOFF
+    INTS_TOLERANCE LEVEL_SHIFT LINEQ_SOLVER LOCAL_CPHF_CUTOFF LOCAL_CUTOFF LOCAL_DO_SINGLES LOCAL_FILTER_SINGLES
+    LOCAL_GHOST LOCAL_METHOD LOCAL_PAIRDEF LOCAL_PRECONDITIONER LOCAL_WEAKP MAX_MOGRAD_CONVERGENCE MOLDEN_WRITE
+    MO_DIIS_NUM_VECS MO_MAXITER MO_STEP_MAX MP2_AMPS_PRINT MP2_AMP_TYPE MP2_SCALE_OS MP2_SCALE_SS MP2_SOS_SCALE
+    MP2_SOS_SCALE2 NEW_TRIPLES NUM_AMPS_PRINT OCC_ORBS_PRINT OEPROP ONEPDM ONEPDM_GRID_CUTOFF ONEPDM_GRID_DUMP
+    ONEPDM_GRID_STEPSIZE OO_SCALE OPDM_ONLY OPT_METHOD ORB_OPT ORB_RESP_SOLVER ORTH_TYPE OVERLAP_CHECK
+    PAIR_ENERGIES_PRINT PCG_BETA_TYPE PCG_CONVERGENCE PCG_MAXITER PPL_TYPE PROP_ALL QCHF READ_SCF_3INDEX
+    REGULARIZATION REG_PARAM REMP_A RESTART RESTART_EOM_CC3 RMS_MOGRAD_CONVERGENCE RUN_CCSD RUN_CEPA RUN_MP2 RUN_MP3
+    RUN_MP4 SCHMIDT_ADD_RESIDUAL_TOLERANCE SCS_CEPA SCS_TYPE SINGLES_PRINT SOS_TYPE SPINADAPT_ENERGIES
+    SS_E_CONVERGENCE SS_R_CONVERGENCE SS_SKIP_DIAG SS_VECS_PER_ROOT T3_WS_INCORE TRIPLES_IABC_TYPE
+    TRIPLES_LOW_MEMORY T_AMPS USE_DF_INTS VECS_CC3 VECS_PER_ROOT WABEI_LOWDISK WRITE_NOS XI_CONNECT
+""".split()  # noqa: SIM905
 
 
 @contextmanager
@@ -77,17 +96,16 @@ def _reason(error: RuntimeError) -> str:
 
 @cache
 def options_of(module: str) -> tuple[str, ...]:
-    """Without the global ones, which every module has."""
-    names = (name for name in core.get_global_option_list() if core.option_exists_in_module(module, name))
-    return tuple(name for name in names if not core.option_exists_in_module("DISP", name))
+    """Those of the lists above that this Psi4 has in a module."""
+    names = (name for name in (*HONOURED, *REFUSED, *WITHOUT_EFFECT) if name in _known())
+    return tuple(name for name in names if core.option_exists_in_module(module, name))
 
 
 def refuse_unsupported() -> None:
     for module in MODULES:
         _is_set_in(module, "PRINT")  # Psi4 checks a module's options when one is asked for
     for name, feature in REFUSED.items():
-        modules = [each for each in ("SCF", *MODULES) if name in options_of(each)] or ["SCF"]
-        if name in _known() and any(core.get_option(module, name) for module in modules):
+        if any(core.get_option(module, name) for module in ("SCF", *MODULES) if name in options_of(module)):
             raise InputError(f"{name.lower()} is set, but psi4_eomcc cannot treat {feature}. Unset it.")
 
 
@@ -99,10 +117,11 @@ def _known() -> set[str]:
 def without_effect(settings: Settings) -> list[str]:
     """The options that the user has set for coupled cluster, and that this job does not read."""
     skipped = () if settings.method.states else ("CCEOM", "CCHBAR")
-    found = []
+    thresholds = () if settings.natural_orbitals else ("OCC_TOLERANCE", "OCC_PERCENTAGE", "ACTIVE_NAT_ORBS")
+    found = [f"{name.lower()} (without nat_orbs)" for name in thresholds if if_set(name)]
     for module in (each for each in MODULES if each not in skipped):
         for name in options_of(module):
-            if name in INTERNAL or name in REFUSED or module in HONOURED.get(name, ()):
+            if name in REFUSED or module in HONOURED.get(name, ()):
                 continue
             if _is_set_in(module, name) and not (name in HONOURED and _as_read(name, module)):
                 found.append(f"{name.lower()} (of {module.lower()})")

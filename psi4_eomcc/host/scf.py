@@ -130,7 +130,7 @@ def frozen_orbitals(wfn: core.Wavefunction, is_given: bool) -> tuple[np.ndarray,
                 raise InputError(f"{listed.lower()} has {len(counts)} entries, but there are {len(levels)} irreps.")
             own[side] = np.array(counts, dtype=int)
         elif is_given and any(map(core.has_global_option_changed, names)):
-            count = core.get_global_option(counted) or (0 if side else wfn.basisset().n_frozen_core())
+            count = core.get_global_option(counted) or (0 if side else wfn.basisset().n_frozen_core("", wfn.molecule()))
             if count != own[side].sum():
                 own[side] = np.bincount((irreps[::-1] if side else irreps)[:count], minlength=len(levels))
     return own[0], own[1]

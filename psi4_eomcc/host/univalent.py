@@ -36,9 +36,10 @@ def _check_atom(molecule: core.Molecule, kind: str, settings: Settings) -> None:
         raise InputError("univalent_matrix_element needs exact integrals. Set cc_type conv and scf_type pk.")
     if core.get_option("SCF", "PERTURB_H"):
         raise InputError("univalent_matrix_element needs a spherical ion. Unset perturb_h.")
-    if settings.block != "full" or settings.core_orbitals:
+    if settings.block != "full" or settings.core_orbitals or settings.natural_orbitals:
         raise InputError(
-            "univalent_matrix_element needs all of EOM-EA-CCSD. Unset eomcc_doubles_block and eomcc_core_orbitals."
+            "univalent_matrix_element needs all of EOM-EA-CCSD. "
+            "Unset eomcc_doubles_block, eomcc_core_orbitals and nat_orbs."
         )
 
 

@@ -59,9 +59,9 @@ def ground_names(method: Method) -> list[str]:
 
 def _scaled_energies(result: Result) -> Values:
     scales: dict[tuple[str, str], list[float]] = {}
-    for option, (name, *factors) in _SCALED.items():
-        if if_set(option) or any(if_set(each) is not None for each in factors):
-            scales[f"SCS-{name}", name] = [core.get_option("CCENERGY", each) for each in factors]
+    for option, (name, *names) in _SCALED.items():
+        if if_set(option) or any(if_set(each) is not None for each in names):
+            scales[f"SCS-{name}", name] = [core.get_option("CCENERGY", each) for each in names]
     if if_set("SCSN_MP2"):
         scales["SCS(N)-MP2", "MP2"] = [0.0, _SCSN_SAME_SPIN]
     values: Values = {}
@@ -108,6 +108,12 @@ def converged_values(result: Result, settings: Settings, irrep_labels: tuple[str
             state.total_energy,
             state.excitation_energy,
         )
+        if state.triples_correction is not None:
+            values[f"{transition} TRIPLES CORRECTION"] = state.triples_correction
+        if (shift := state.truncation_correction) is not None:
+            of_ground = result.variables["MP2 TOTAL ENERGY"] - result.variables["MP2 UNCORRECTED TOTAL ENERGY"]
+            values[f"{root} UNCORRECTED TOTAL ENERGY"] = state.total_energy - shift - of_ground
+            values[f"{transition} UNCORRECTED EXCITATION ENERGY"] = state.excitation_energy - shift
         if state.s_squared is not None:
             values[f"{root} S^2"] = state.s_squared
         if state.dipole is not None:

@@ -11,7 +11,8 @@ from .steps.ground import (
 )
 from .steps.properties import ground_properties, state_properties
 from .steps.states import report_states
-from .steps.triples import triples_corrections
+from .steps.triples import check_denominators, triples_corrections
+from .steps.truncation import corrected_for_truncation
 from .task import Task
 
 
@@ -23,11 +24,13 @@ def coupled_cluster(h: Hamiltonian, task: Task) -> None:
 
 
 def ccsd_t(h: Hamiltonian, task: Task) -> None:
+    check_denominators(h, task)
     ground = solve_amplitudes(h, task)
     triples_corrections(ground, None, task)
 
 
 def lambda_ccsd_t(h: Hamiltonian, task: Task) -> None:
+    check_denominators(h, task)
     ground = solve_amplitudes(h, task)
     multipliers = solve_multipliers(ground, transform(ground, task), task)
     triples_corrections(ground, multipliers, task)
@@ -37,7 +40,7 @@ def eom(h: Hamiltonian, task: Task) -> None:
     """The eigenvalues of H̄ from CCSD or DCSD, for any kind of state and any H_DD."""
     ground = solve_amplitudes(h, task)
     hbar = transform(ground, task)
-    spectrum = find_states(ground, hbar, task)
+    spectrum = corrected_for_truncation(find_states(ground, hbar, task), task)
     report_states(ground, spectrum, task)
     if task.settings.densities:
         densities = ground_properties(ground, solve_multipliers(ground, hbar, task), task)
@@ -47,7 +50,7 @@ def eom(h: Hamiltonian, task: Task) -> None:
 def eom_mbpt2(h: Hamiltonian, task: Task) -> None:
     """The same with the amplitudes and multipliers of first order."""
     ground = first_order_amplitudes(h, task)
-    spectrum = find_states(ground, transform(ground, task), task)
+    spectrum = corrected_for_truncation(find_states(ground, transform(ground, task), task), task)
     report_states(ground, spectrum, task)
     if task.settings.densities:
         densities = ground_properties(ground, first_order_multipliers(ground, task), task)

@@ -14,7 +14,8 @@ from .final_check import check_result
 from .header import header
 from .plan import make_plan
 from .settings import Settings
-from .steps.hamiltonian import correlated_hamiltonian
+from .steps.hamiltonian import correlated_hamiltonian, for_iterations
+from .steps.natural_orbitals import guide_settings, natural_space
 from .task import Findings, History, Task
 from .validation import check_reference
 
@@ -39,13 +40,21 @@ def open_task(
     """Refuse what can be refused, take the job's resources, and transform the integrals."""
     check_reference(settings, system.reference, following=history is not None and history.relation != "scan")
     log(header(system, settings), 0)
-    plan = make_plan(settings, system.reference, system.integrals.needs)
+    plan = make_plan(
+        guide_settings(settings) if settings.natural_orbitals else settings, system.reference, system.integrals.needs
+    )
     log(plan.summary)
     try:
         with open_job(log, settings.memory, settings.threads, settings.checkpoint, settings.scheduler) as job:
             job = replace(job, budget=plan.budget)
             task = Task(system, settings, plan, job, Findings() if findings is None else findings, history)
-            with job.active(plan.tasks):
-                yield correlated_hamiltonian(task), task
+            with natural_space(task) if settings.natural_orbitals else _whole_space(task) as space:
+                yield space
     finally:
         forget_indices()
+
+
+@contextmanager
+def _whole_space(task: Task) -> Iterator[tuple[Hamiltonian, Task]]:
+    with task.job.active(task.plan.tasks):
+        yield for_iterations(correlated_hamiltonian(task), task), task

@@ -37,6 +37,23 @@ class Method:
 
 
 @dataclass(frozen=True)
+class NaturalOrbitals:
+    """Which natural virtual orbitals to keep. As in Psi4, the last of these that is set decides."""
+
+    tolerance: float | None = None  # those of a larger occupation
+    percentage: float | None = None  # of all the virtual occupation
+    per_irrep: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.tolerance is not None and not 0 <= self.tolerance < 2:
+            raise InputError(f"occ_tolerance is {self.tolerance}; it is an occupation, from 0 to 2.")
+        if self.percentage is not None and not 0 < self.percentage <= 100:
+            raise InputError(f"occ_percentage is {self.percentage}; it must lie above 0 and not above 100.")
+        if self.per_irrep is not None and min(self.per_irrep) < 0:
+            raise InputError(f"active_nat_orbs is {list(self.per_irrep)}; none may be negative.")
+
+
+@dataclass(frozen=True)
 class Settings:
     """One calculation. The fields mirror the options of docs/reference.md; None means that one was not set."""
 
@@ -49,6 +66,7 @@ class Settings:
     prop_root: int | None = None
     doubles_block: str | None = None
     core_orbitals: int = 0
+    natural_orbitals: NaturalOrbitals | None = None
     semicanonical: bool = False  # frozen ROHF orbitals too, even where the method does not ask for it
     densities: bool = False  # of the ground state and every root, and with them all properties
     strengths: bool = False  # refuse if the states cannot have them

@@ -27,6 +27,16 @@ class History:
     relation: Literal["scan", "step", "displacement"]
 
 
+@dataclass(frozen=True)
+class Truncation:
+    """What the natural orbitals leave out, as second order sees it."""
+
+    stamp: str  # for the names of saved work
+    energies: Mapping[str, float]  # what to add to each part of the ground state's energy
+    # By the name of a sector: the singles of its guide states, as unit rows, and what to add to each one's energy
+    guides: Mapping[str, tuple[np.ndarray, np.ndarray]]
+
+
 class Findings:
     """What has converged so far. A caller that keeps this has it even if a later step fails."""
 
@@ -53,6 +63,7 @@ class Task:
     job: Job
     findings: Findings
     history: History | None = None
+    truncation: Truncation | None = None
 
     @property
     def log(self) -> Log:

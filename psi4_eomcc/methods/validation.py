@@ -2,7 +2,7 @@
 
 from ..errors import InputError
 from ..hamiltonian import Reference, Role
-from .settings import Settings
+from .settings import NaturalOrbitals, Settings
 
 
 def check_kind(settings: Settings, kind: str) -> None:
@@ -23,6 +23,9 @@ def check_kind(settings: Settings, kind: str) -> None:
 
 def check_reference(settings: Settings, reference: Reference, following: bool) -> None:
     """The checks that need the orbitals. A state that is followed may be so into a smaller point group."""
+    kept, virtual = (settings.natural_orbitals or NaturalOrbitals()).per_irrep, reference.counts(Role.VIRTUAL)
+    if kept and not following and (len(kept) != len(virtual) or any(n > m for n, m in zip(kept, virtual))):
+        raise InputError(f"active_nat_orbs is {list(kept)}, but the virtual orbitals by irrep are {virtual}.")
     if not settings.method.states:
         return
     labels, per_irrep = reference.irrep_labels, settings.roots_per_irrep

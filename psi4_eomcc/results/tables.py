@@ -1,6 +1,7 @@
 """A result as tables: plain text for the output file, HTML for notebooks."""
 
 from collections.abc import Callable
+from functools import partial
 from html import escape
 
 from .units import EV, NM_EV
@@ -17,6 +18,19 @@ def _table(states: tuple[State, ...], columns: dict[str, Callable[[State], str]]
     return [list(columns), *([cell(state) for cell in columns.values()] for state in states)]
 
 
+def _corrections(example: State) -> dict[str, Callable[[State], str]]:
+    """The eigenvalue and what has been added to it, in eV."""
+    names = {"Triples": "triples_correction", "Frozen NOs": "truncation_correction"}
+    if not (fields := {title: name for title, name in names.items() if getattr(example, name) is not None}):
+        return {}
+    columns: dict[str, Callable[[State], str]] = {
+        "= Eigenvalue": lambda s: _number(EV * (s.excitation_energy - sum(getattr(s, x) for x in fields.values())), 4)
+    }
+    for title, name in fields.items():
+        columns[f"+ {title}"] = partial(lambda field, s: _number(EV * getattr(s, field), 4), name)
+    return columns
+
+
 def _states(result: Values) -> Table:
     def wavelength(state: State) -> str:
         return _number(NM_EV / (EV * state.excitation_energy) if state.excitation_energy > 1e-5 else None, 1)
@@ -28,6 +42,7 @@ def _states(result: Values) -> Table:
         "<S^2>": lambda s: _number(s.s_squared, 3),
         "Eh": lambda s: _number(s.excitation_energy, 8) + f"{s.imaginary_energy:+.6f}i" * bool(s.imaginary_energy),
         "eV": lambda s: _number(EV * s.excitation_energy, 4),
+        **_corrections(result.states[0]),
         "nm": wavelength,
         "Total (Eh)": lambda s: _number(s.total_energy, 8),
         "Singles": lambda s: f"{s.singles_weight:.1%}",

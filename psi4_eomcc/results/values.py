@@ -71,6 +71,9 @@ class State(Frozen):
     oscillator_strength_velocity: float | None = None
     rotatory_strength: float | None = None  # length gauge
     rotatory_strength_velocity: float | None = None
+    # What `excitation_energy` holds beyond the eigenvalue
+    triples_correction: float | None = None
+    truncation_correction: float | None = None  # for the frozen natural orbitals
     # Densities are over atomic orbitals and summed over spin.
     density: np.ndarray | None = field(default=None, repr=False)
     transition_densities: np.ndarray | None = field(default=None, repr=False)  # ⟨0|p†q|n⟩ and ⟨n|p†q|0⟩
@@ -103,6 +106,7 @@ class Values(Frozen):
     target: int | None = None  # the number of the state whose energy was returned
     timings: Mapping[str, float] = field(default_factory=dict, repr=False)  # seconds
     warnings: tuple[str, ...] = ()
+    products: int | None = field(default=None, repr=False)  # of H̄ with a vector, to find the roots
     # Amplitudes run over these orbitals: spatial ones for RHF, else all α and then all β.
     occupied_labels: tuple[str, ...] = field(default=(), repr=False)
     virtual_labels: tuple[str, ...] = field(default=(), repr=False)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..runtime.checkpoint import Expected
 from ..runtime.job import Job
-from ..solvers.davidson import Davidson, Wanted
-from . import sector as sectors
+from ..solvers.davidson import Solver, Wanted
+from . import estimates, search
 from .sector import Problem, Roots, Sector, Singles
 
 # Energies in Eh
@@ -33,20 +33,28 @@ def _nth(values: list[np.ndarray], count: int) -> float:
 
 
 class RootFinder:
-    """Runs the steps of `sector` for a set of requests; sectors are independent within each step."""
+    """Runs the steps of `search` for a set of requests; sectors are independent within each step."""
 
     def __init__(self, problem: Problem, job: Job, name: str = "", guesses: Guesses = lambda _: []) -> None:
         self._problem, self._name, self._guesses = problem, name, guesses
         self._workers, self._checkpoint, self._log = job.workers, job.checkpoint, job.log
         self._singles: dict[Sector, Singles] = {}
+        self.products = 0  # of H̄, or of H_DD, with a right-hand vector
 
     def _run(self, function: Callable[..., Any], tasks: Mapping[Sector, tuple]) -> Iterator[tuple[Sector, Any]]:
-        return self._workers.map(function, self._problem, {sector: (sector, *rest) for sector, rest in tasks.items()})
+        try:
+            yield from self._workers.map(function, self._problem, {s: (s, *rest) for s, rest in tasks.items()})
+        except search.Unfinished as error:
+            side = " left" * (function is search.left_vectors)
+            self._checkpoint.save(f"{self._name} {error.sector.name}{side}", _entry(error.roots))
+            raise
 
     def _observer(self, sector: Sector, step: str, level: int, save: Wanted | None = None) -> tuple:
         """The argument that makes a step report its iterations, where it runs in this process."""
 
-        def observe(solver: Davidson, count: int) -> None:
+        pace = self._log.pace(self._problem.convergence.residual)
+
+        def observe(solver: Solver, count: int) -> None:
             def current() -> dict[str, np.ndarray]:
                 assert save is not None
                 return _entry(Roots(solver.values, solver.residuals, solver.vectors(len(solver.values)), save))
@@ -56,7 +64,8 @@ class RootFinder:
             shown = slice(max(count, 1))
             self._log(
                 f"{sector.name:>14} {step:>7} {solver.iterations:5d} {solver.products:9d} {count:6d} "
-                f"{solver.values[shown][-1].real:16.9f} {solver.residuals[shown].max():10.2e}",
+                f"{solver.values[shown][-1].real:16.9f} {solver.residuals[shown].max():10.2e}"
+                + pace(solver.residuals[shown].max()),
                 level,
             )
 
@@ -75,8 +84,10 @@ class RootFinder:
             if count
         }
         found = {}
-        for sector, roots in self._run(sectors.polish, tasks):
+        for sector, roots in self._run(search.polish, tasks):
             found[sector], start, count = roots, surveys.pop(sector), len(roots.values)
+            self.products += roots.products
+            del tasks[sector]  # frees its subspace
             if self._checkpoint.path is not None:  # with the guards, which vouch that no root is missing
                 values, residuals, vectors = (
                     np.concatenate([new, old[count:]]) for new, old in zip(roots[:3], start[:3])
@@ -88,12 +99,12 @@ class RootFinder:
         return self._trim(requests, found)
 
     def _estimate(self, requests: list[Request]) -> None:
-        first = dict(self._run(sectors.first_order_singles, {s: () for request in requests for s in request.sectors}))
+        first = dict(self._run(estimates.first_order_singles, {s: () for request in requests for s in request.sectors}))
         tasks: dict[Sector, tuple] = {}
         for request in requests:
             ceiling = _nth([first[s].energies for s in request.sectors], request.count)
             tasks |= {s: (first[s], ceiling) for s in request.sectors}
-        self._singles |= dict(self._run(sectors.second_order_singles, tasks))
+        self._singles |= dict(self._run(estimates.second_order_singles, tasks))
 
     def _survey(self, requests: list[Request]) -> tuple[dict[Sector, Roots], dict[Sector, int]]:
         """Survey up to a ceiling, which rises until enough roots lie below it; count the wanted roots by sector."""
@@ -110,9 +121,10 @@ class RootFinder:
                     old = surveys[s].wanted if s in surveys else Wanted(0)
                     if old.count < request.count or old.ceiling < ceiling - 1e-6:
                         wanted = self._problem.wanted(request.count, ceiling)
-                        tasks[s] = self._singles[s], wanted, *self._observer(s, "search", 1)
-            for sector, roots in self._run(sectors.survey, tasks):
-                surveys[sector] = roots
+                        tasks[s] = self._singles[s], wanted, self._guesses(s), *self._observer(s, "search", 1)
+            for sector, roots in self._run(search.survey, tasks):
+                surveys[sector] = roots._replace(subspace=None) if self._workers.remote else roots
+                self.products += roots.products
                 self._checkpoint.save(f"{self._name} {sector.name}", _entry(roots))
             for request, ceiling in list(ceilings.items()):
                 last = _nth([surveys[s].values for s in request.sectors], request.count)
@@ -128,20 +140,25 @@ class RootFinder:
         return surveys, counts
 
     def _saved(self, sector: Sector) -> Roots | None:
-        if (
-            saved := self._checkpoint.load(
-                f"{self._name} {sector.name}",
-                values=Expected("c", (None,)),
-                residuals=Expected("f", (None,)),
-                vectors=Expected("f", (None, None)),
-                count=Expected("i"),
-                ceiling=Expected("f", (), False),
-            )
-        ) is None:
+        name = f"{self._name} {sector.name}"
+        if (saved := self._checkpoint.load(name, values=Expected("c", (None,)))) is None:
+            return None
+        rows, size = len(saved["values"]), self._problem.operator(sector).space.size
+        saved |= self._checkpoint.load(
+            name,
+            residuals=Expected("f", (rows,)),
+            vectors=Expected("f", (rows, size)),
+            count=Expected("i"),
+            ceiling=Expected("f", finite=False),
+        ) or {}  # fmt: skip
+        wanted = self._problem.wanted(int(saved["count"]), float(saved["ceiling"]))
+        roots = Roots(saved["values"], saved["residuals"], saved["vectors"], wanted)
+        if math.isnan(wanted.ceiling) or (checked := search.verified(self._problem, sector, roots)) is None:
+            self._log.warn(f"The checkpoint's {sector.name} roots do not solve the equations, and are found anew.")
             return None
         self._log(f"{sector.name:>14} starts from the checkpoint")
-        wanted = self._problem.wanted(int(saved["count"]), float(saved["ceiling"]))
-        return Roots(saved["values"], saved["residuals"], saved["vectors"], wanted)
+        self.products += checked.products
+        return checked
 
     def _trim(self, requests: list[Request], found: dict[Sector, Roots]) -> dict[Sector, Roots]:
         """Drop the roots that were polished only because they were too close to call."""
@@ -150,7 +167,7 @@ class RootFinder:
             members = {s: found[s] for s in request.sectors if s in found}
             values = np.sort(np.concatenate([np.empty(0), *(roots.values.real for roots in members.values())]))
             cutoff = self._problem.wanted(request.count).cutoff(values)
-            for sector, (values, residuals, vectors, wanted) in members.items():
+            for sector, (values, residuals, vectors, wanted, *_) in members.items():
                 if count := int(np.sum(values.real <= cutoff)):
                     kept[sector] = Roots(values[:count], residuals[:count], vectors[:count], wanted)
         return kept
@@ -159,14 +176,12 @@ class RootFinder:
         """The left vectors of converged roots."""
         found, tasks = {}, {}
         for sector, roots in right.items():
-            saved = self._checkpoint.load(
-                f"{self._name} {sector.name} left", values=Expected("c", (None,)), vectors=Expected("f", (None, None))
-            )
-            if saved is not None and np.array_equal(saved["values"], roots.values):
-                found[sector] = saved["vectors"]
-            else:
-                tasks[sector] = self._singles[sector], roots, *self._observer(sector, "left", 1)
-        for sector, vectors in self._run(sectors.left_vectors, tasks):
+            size = roots.vectors.shape[1]
+            saved = self._checkpoint.load(f"{self._name} {sector.name} left", vectors=Expected("f", (None, size)))
+            fits = saved is not None and len(saved["vectors"]) >= len(roots.values)
+            guesses = saved["vectors"][: len(roots.values)] if saved and fits else None
+            tasks[sector] = self._singles[sector], roots, guesses, *self._observer(sector, "left", 1)
+        for sector, vectors in self._run(search.left_vectors, tasks):
             found[sector] = vectors
             self._checkpoint.save(
                 f"{self._name} {sector.name} left", {"values": right[sector].values, "vectors": vectors}

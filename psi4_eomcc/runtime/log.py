@@ -1,8 +1,11 @@
 """The running commentary of a calculation, with its timings and warnings."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+SLOW = 5.0  # seconds for three iterations, beyond which the time left is shown
 
 
 class Log:
@@ -16,6 +19,14 @@ class Log:
     def __call__(self, text: str = "", level: int = 1) -> None:
         if level <= max(self._verbosity, 0):
             self._write("".join(f"  {line}".rstrip() + "\n" for line in text.split("\n")))
+
+    def aside(self) -> "Log":
+        """For an auxiliary calculation: its lines are set in, and its timings are its own."""
+        other = Log(
+            lambda text: self._write("".join(f"    {x}".rstrip() + "\n" for x in text.splitlines())), self._verbosity
+        )
+        other.warnings = self.warnings
+        return other
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -45,3 +56,16 @@ class Log:
                 self(f"{done / total:5.0%} done after {spent:8.1f} s, about {spent * (total / done - 1):8.1f} s left")
 
         return advance
+
+    def pace(self, target: float) -> Callable[[float], str]:
+        """A function from each residual of a slow iteration to a remark on the time left, at the recent rate."""
+        history: list[tuple[float, float]] = []
+
+        def remark(residual: float) -> str:
+            history.append((time.perf_counter(), max(residual, 1e-300)))
+            (then, before), (now, after) = history[-4:][0], history[-1]
+            if now - then < SLOW or not target < after < before:
+                return ""
+            return f"   about {(now - then) * math.log(after / target) / math.log(before / after):.0f} s left"
+
+        return remark

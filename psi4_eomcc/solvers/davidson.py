@@ -9,6 +9,7 @@ that it cannot be mostly made of a state below the cutoff.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -52,6 +53,42 @@ class Limits:
     batch: int = 8  # vectors per product
     depth: int = 8  # subspace vectors per tracked root
     single_precision: bool = False
+
+
+class Subspace(NamedTuple):
+    """What a solver hands on to the next: vectors as rows, and what it has worked out for each."""
+
+    basis: np.ndarray
+    images: np.ndarray
+
+
+class Solver(Protocol):
+    """What the search needs of an eigenvalue solver."""
+
+    tracked: int
+    values: np.ndarray
+    residuals: np.ndarray
+    products: int
+    iterations: int
+
+    def converge(self, wanted: Wanted, convergence: Convergence, what: str, report: "Report") -> int: ...
+
+    def vectors(self, count: int) -> np.ndarray: ...
+
+    def subspace(self) -> Subspace: ...
+
+
+Report = Callable[[Solver, int], None]
+
+
+def targets(values: np.ndarray, wanted: Wanted, convergence: Convergence) -> np.ndarray:
+    """The residuals at which wanted roots have converged, and guards are clear."""
+    return np.maximum(convergence.residual, CLEARANCE * np.clip(values.real - wanted.cutoff(values), 0, 1e3))
+
+
+def not_converged(solver: Solver, active: np.ndarray, what: str, convergence: Convergence) -> NotConverged:
+    left = (f"root {k + 1} at {solver.values[k].real:.6f} Eh has residual {solver.residuals[k]:.1e}" for k in active)
+    return NotConverged(f"{what} ({', '.join(left)}; raise maxiter)", convergence.max_iterations)
 
 
 def lowest_eigenpairs(matrix: np.ndarray, count: int, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -167,16 +204,40 @@ class Davidson:
         ritz = self._ritz[:count].astype(out.dtype)
         return storage.matmul(ritz, self._basis[: ritz.shape[1]], out)
 
-    def converge(
-        self, wanted: Wanted, convergence: Convergence, what: str, report: Callable[["Davidson", int], None]
-    ) -> int:
+    def subspace(self) -> Subspace:
+        return Subspace(self._basis[: len(self._matrix)], self._images[: len(self._matrix)])
+
+    def adopt(self, other: Subspace | None, weight: float, convergence: Convergence) -> None:
+        """Take in an earlier subspace without new products, if its precision will do for vectors of this weight."""
+        if other is None or other.basis.shape[1] != self._size:
+            return
+        if other.images.dtype == np.float32 and not self._rough(weight, min(convergence.residual, convergence.energy)):
+            return
+        used, dtype = len(self._matrix), self._basis.dtype
+        parts = storage.slices(self._size, storage.budget().tile // (16 * (used + len(other.basis))))
+        shared, gram = np.zeros((len(other.basis), used)), np.zeros((len(other.basis),) * 2)
+        for part in parts:
+            old = other.basis[:, part].astype(float)
+            shared, gram = shared + old @ self._basis[:used, part].T, gram + old @ old.T
+        weights, rotation = np.linalg.eigh(gram - shared @ shared.T)
+        room = len(self._basis) - used - 2 * self.tracked
+        kept = np.flatnonzero(weights > 0.1)[::-1][: max(room, 0)]  # the rest is mostly what we have
+        mixing = (rotation[:, kept] / np.sqrt(weights[kept])).T
+        total = used + len(kept)
+        for ours, theirs in ((self._basis, other.basis), (self._images, other.images)):
+            for part in parts:
+                ours[used:total, part] = mixing @ theirs[:, part].astype(dtype) - mixing @ shared @ ours[:used, part]
+                storage.release(ours, theirs)
+        self._matrix = storage.matmul(self._basis[:total], self._images[:total].T).astype(float)
+
+    def converge(self, wanted: Wanted, convergence: Convergence, what: str, report: Report) -> int:
         """Iterate until the wanted roots have converged and the guards are clear; return how many are wanted."""
         active, last = np.empty(0, dtype=int), np.empty(0)
         self._previous = np.empty((0, 0))
         for iteration in range(convergence.max_iterations + 1):
             self.values, self._ritz, mixing = lowest_eigenpairs(self._matrix, self.tracked, wanted.width)
-            count, cutoff, energies = wanted.among(self.values), wanted.cutoff(self.values), self.values.real
-            targets = np.maximum(convergence.residual, CLEARANCE * np.clip(energies - cutoff, 0, 1e3))
+            count, energies = wanted.among(self.values), self.values.real
+            limits = targets(self.values, wanted, convergence)
             moved = np.zeros(len(energies))
             moved[: min(count, len(last))] = np.abs(energies[: min(count, len(last))] - last[:count])
 
@@ -189,7 +250,7 @@ class Davidson:
                 block -= self._combine(mixing[rows] @ self._ritz, self._basis)
                 for k, residual in enumerate(block, rows.start):
                     norm = self.residuals[k] = np.linalg.norm(residual)
-                    if norm > targets[k] or min(moved[k], 10 * norm) > convergence.energy:
+                    if norm > limits[k] or min(moved[k], 10 * norm) > convergence.energy:
                         np.divide(residual, norm, out=errors[len(unconverged)], casting="same_kind")
                         unconverged.append(k)
                 storage.release(errors)
@@ -208,5 +269,4 @@ class Davidson:
             if not self._expand(self._corrections(errors, active), rough):
                 self._expand(errors[: len(active)], rough)  # the preconditioner led back into the subspace
             del errors
-        left = ", ".join(f"root {k + 1} at {last[k]:.6f} Eh has residual {self.residuals[k]:.1e}" for k in active)
-        raise NotConverged(f"{what} ({left}; raise maxiter)", convergence.max_iterations)
+        raise not_converged(self, active, what, convergence)

@@ -24,7 +24,7 @@ class Convergence(NamedTuple):
 
 
 Report = Callable[[int, float, float, np.ndarray], None]
-PATIENCE = 15  # an iteration has stalled if this many steps gain less than a factor of ten
+PATIENCE = 15  # an iteration has stalled if this many steps gain less than a factor of a hundred
 
 
 class Stalled(NotConverged):
@@ -81,7 +81,7 @@ def find_root(
         if norm < convergence.amplitude_residual and abs(energy - previous) < convergence.energy:
             return x, iteration
     what = f"{what} (residual {norms[-1]:.1e}, wanted {convergence.amplitude_residual:.0e}; raise maxiter)"
-    if len(norms) <= PATIENCE or min(norms) < 0.1 * min(norms[:-PATIENCE]):
+    if len(norms) <= PATIENCE or min(norms) < 0.01 * min(norms[:-PATIENCE]):
         raise NotConverged(what, len(norms))
     error = Stalled(what, len(norms))
     error.best = best if min(norms) < 0.1 else None

@@ -99,7 +99,7 @@ class Group:
     def tables(self) -> tuple[np.ndarray, np.ndarray]:
         """For every index tuple: its charge, and its position among the tuples of that charge."""
         counts = tuple(len(each.sectors) for each in self.spaces)
-        starts, charges = np.zeros(counts, dtype=np.intp), np.zeros(counts, dtype=np.int8)
+        starts, charges = np.zeros(counts, dtype=np.intp), np.zeros(counts, dtype=np.int16)
         for total, pieces in self.pieces.items():
             for piece in pieces:
                 starts[piece.sectors], charges[piece.sectors] = piece.start, total

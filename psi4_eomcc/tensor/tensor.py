@@ -42,9 +42,11 @@ class Tensor:
         self._stored: dict[tuple[Form, np.dtype], np.ndarray] = {(form, data.dtype): data}
 
     @staticmethod
-    def zeros(spaces: Sequence[Space], charge: int = 0, batch: Axes = (), form: Form | None = None) -> Tensor:
+    def zeros(
+        spaces: Sequence[Space], charge: int = 0, batch: Axes = (), form: Form | None = None, dtype: DTypeLike = float
+    ) -> Tensor:
         form = form or standard_form(len(spaces))
-        data = new_data((*batch, layout_of(spaces, charge, form).size), np.dtype(float))
+        data = new_data((*batch, layout_of(spaces, charge, form).size), np.dtype(dtype))
         storage.tiled(lambda part: part.fill(0.0), data)
         return Tensor(spaces, charge, form, data)
 
@@ -107,6 +109,14 @@ class Tensor:
             self._stored[key] = data
         return data
 
+    def relabelled(self, spaces: Sequence[Space], charge: int) -> Tensor:
+        """The same elements at the same indices of other spaces, which may have other charges or more sectors."""
+        out = Tensor.zeros(spaces, charge, form=self.forms[0], dtype=self.dtype)
+        targets = {tuple(each.start for each in place): block for place, block in out.blocks()}
+        for place, block in self.blocks():
+            storage.tiled(np.copyto, targets[tuple(each.start for each in place)], block)
+        return out
+
     def _view(self, spaces: Sequence[Space], charge: int, labels: Axes) -> Tensor:
         view = object.__new__(Tensor)
         view.__dict__.update(self.__dict__, spaces=tuple(spaces), charge=charge, _labels=labels)
@@ -139,6 +149,10 @@ class Tensor:
     def astype(self, dtype: DTypeLike) -> Tensor:
         form = self.forms[0]
         return Tensor(self.spaces, self.charge, form, self.data(form, dtype, keep=False))
+
+    def is_zero(self) -> bool:
+        """Whether terms with this factor may be left out."""
+        return not self.data(self.forms[0]).any()
 
     def _combine(self, other: Tensor, operation: Callable[..., object]) -> Tensor:
         if self.spaces != other.spaces or self.charge != other.charge:

@@ -9,7 +9,7 @@ from models import FockSpace, random_hamiltonian
 
 from psi4_eomcc.equations import manifolds as m
 from psi4_eomcc.equations.space import AmplitudeSpace
-from psi4_eomcc.equations.triples import Triples
+from psi4_eomcc.equations.triples import Triples, ground_triples, levels_of, scheme_of
 
 
 def random_vector(space, seed):
@@ -37,6 +37,6 @@ def test_triples_against_determinant_space():
     (t1, t2), (l1, l2) = ([each.to_dense() for each in x] for x in (t, lam))
     connected = driven(0 * t1, t2, fs.hamiltonian - fock)
     x = connected / np.array(list(gaps.values()))
-    triples = Triples(h, t, lam)
-    expected = [connected @ x, driven(t1, t2, fs.hamiltonian) @ x, driven(l1, l2, fs.hamiltonian) @ x]
-    assert sum(map(triples.energies, triples.batches())) == pytest.approx(expected, abs=1e-12)
+    triples = Triples(scheme_of(h), ground_triples(h, t, lam), levels_of(h))
+    expected = [connected @ x, (driven(t1, t2, fs.hamiltonian) - connected) @ x, driven(l1, l2, fs.hamiltonian) @ x]
+    assert sum(map(triples.overlaps, triples.batches())) == pytest.approx(expected, abs=1e-12)

@@ -83,16 +83,17 @@ def test_every_option_of_the_coupled_cluster_modules_is_honoured_refused_or_repo
     from psi4_eomcc.host import options, psi4_options
     from psi4_eomcc.methods.table import METHODS
 
-    settings, reported = options.read_settings(METHODS[EOM]), 0
-    for module in psi4_options.MODULES:
-        for name in psi4_options.options_of(module):
-            if name in psi4_options.INTERNAL or name in psi4_options.REFUSED or name in psi4_options.HONOURED:
-                continue
-            psi4.core.set_local_option(module, name, psi4.core.get_option(module, name))
-            assert psi4_options.without_effect(settings) == [f"{name.lower()} (of {module.lower()})"]
-            psi4.core.revoke_local_option_changed(module, name)
-            reported += 1
-    assert reported > 150
+    settings, core = options.read_settings(METHODS[EOM]), psi4.core
+    known = {*psi4_options.HONOURED, *psi4_options.REFUSED, *psi4_options.INTERNAL, *psi4_options.WITHOUT_EFFECT}
+    own = [name for name in core.get_global_option_list() if not core.option_exists_in_module("DISP", name)]
+    pairs = [
+        (module, name) for module in psi4_options.MODULES for name in own if core.option_exists_in_module(module, name)
+    ]
+    assert len(pairs) > 200 and [name for _, name in pairs if name not in known] == []
+    for module, name in (pair for pair in pairs if pair[1] in psi4_options.WITHOUT_EFFECT):
+        core.set_local_option(module, name, core.get_option(module, name))
+        assert psi4_options.without_effect(settings) == [f"{name.lower()} (of {module.lower()})"]
+        core.revoke_local_option_changed(module, name)
     source = "".join(
         path.read_text() for path in Path(options.__file__).parent.glob("*.py") if "psi4_options" not in path.name
     )

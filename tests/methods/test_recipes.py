@@ -50,9 +50,9 @@ def test_spin_orbitals_agree_with_the_spin_adapted_path(method):
     adapted = calculate(reference, repulsion, method, roots=3, spin="both" if kind == "ee" else None)
     general = calculate(reference, repulsion, method, roots=16, spin_orbital=True)
     for name, value in adapted.variables.items():
-        assert name.endswith(("ITERATIONS", "D1 DIAGNOSTIC", "D2 DIAGNOSTIC")) or general.variables[
-            name
-        ] == pytest.approx(value, abs=1e-9), name
+        assert name.endswith(("ITERATIONS", "DIAGNOSTIC")) or general.variables[name] == pytest.approx(
+            value, abs=1e-9
+        ), name
     for state in adapted.states:
         match = min(general.states, key=lambda other: abs(other.excitation_energy - state.excitation_energy))
         assert match.excitation_energy == pytest.approx(state.excitation_energy, abs=1e-9)

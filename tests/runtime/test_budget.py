@@ -45,7 +45,11 @@ def test_everything_in_scratch_gives_the_same_answer(psi4, monkeypatch, geometry
 def test_threads_and_mixed_precision_give_the_same_answer(psi4, monkeypatch):
     options = {"basis": "6-31g*", "freeze_core": True, "eomcc_roots": 2, "eomcc_spin": "both", "r_convergence": 8}
     expected, make_plan = energies(run(psi4, EOM, WATER, ["oscillator_strength"], **options)), calculation.make_plan
-    monkeypatch.setattr(calculation, "make_plan", lambda *x: replace(make_plan(*x), limits=Limits(8, 8, True)))
+    monkeypatch.setattr(
+        calculation,
+        "make_plan",
+        lambda *x: replace(make_plan(*x), limits=Limits(8, 8, True), tasks=True, explicit_ladder=True),
+    )
     psi4.set_num_threads(2)
     try:
         for symmetry in ("", C1):

@@ -1,5 +1,6 @@
 """The eigenvalues of H̄ that the settings ask for, and their vectors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,18 +35,29 @@ def eom_problem(hbar: Hbar, task: Task) -> Problem:
             f"{frozen} of the {settings.core_orbitals} eomcc_core_orbitals are frozen; the core hole is in the others."
         )
     core = core_mask(h, settings.core_orbitals)
-    return Problem(hbar, settings.block, core, settings.eom_convergence, plan.limits, plan.kept_operators)
+    asked = settings.eom_convergence  # energies err in first order with the residual, so a loose one has to yield
+    convergence = asked._replace(residual=min(asked.residual, max(10 * asked.energy, 1e-6)))
+    return Problem(hbar, settings.block, core, convergence, plan.limits, plan.kept_operators)
 
 
-def find_states(ground: Ground, hbar: Hbar, task: Task) -> Spectrum:
-    settings, history, problem = task.settings, task.history, eom_problem(hbar, task)
+def search_for(ground: Ground, hbar: Hbar, task: Task) -> Callable[[list[Request]], Spectrum]:
+    """A function that answers requests for roots."""
+    settings, problem = task.settings, eom_problem(hbar, task)
     name = f"{settings.method.ground_name} {settings.method.states} {settings.block} {settings.core_orbitals}"
     finder = RootFinder(problem, task.job, name + stamp(ground.t), lambda sector: _guesses(problem, sector, task))
 
     def solve(requests: list[Request]) -> Spectrum:
         found = finder.find(requests)
-        return Spectrum(problem, finder, requests, found, analyse(problem, found))
+        if roots := analyse(problem, found):
+            task.log(f"{finder.products} products, {finder.products / len(roots):.1f} for each converged root")
+        task.findings.add(products=finder.products)
+        return Spectrum(problem, finder, requests, found, roots)
 
+    return solve
+
+
+def find_states(ground: Ground, hbar: Hbar, task: Task) -> Spectrum:
+    settings, history, solve = task.settings, task.history, search_for(ground, hbar, task)
     with task.log.phase("EOM"):
         if history is None or history.relation == "scan" or history.result.returned is None:
             return solve(requests_of(settings, ground.h))

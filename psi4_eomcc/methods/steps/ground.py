@@ -52,6 +52,7 @@ def solve_amplitudes(h: Hamiltonian, task: Task) -> Ground:
             lambda x: space.pack(formalism(h).residual(lean, space.unpack(x), model)),
             lambda x: equations.correlation_energy(lean, space.unpack(x)),
             task.settings.amplitude_convergence,
+            task.truncation.stamp if task.truncation else "",
         )
         guess = None if history is None else carried_over(task, space, history.result.t1, history.result._t2)
         if guess is not None:
@@ -100,8 +101,21 @@ def _record_reference(h: Hamiltonian, task: Task) -> None:
 
 def _record_energies(h: Hamiltonian, name: str, t: Amplitudes, singles: float, task: Task) -> float:
     parts = equations.energy_components(h, t, singles)
-    task.findings.add({f"{name} {part} ENERGY": value for part, value in parts.items()}, total_energy=parts["TOTAL"])
+    if task.truncation is not None:
+        parts = {part: value + task.truncation.energies[part] for part, value in parts.items()}
+    task.findings.add({f"{name} {part} ENERGY": value for part, value in parts.items()})
+    record_total(name, parts["TOTAL"], h, task)
     return parts["TOTAL"]
+
+
+def record_total(name: str, energy: float, h: Hamiltonian, task: Task) -> None:
+    """A ground-state energy, which is returned unless a later step finds a better one."""
+    totals = {name: energy} | (
+        {f"{name} UNCORRECTED": energy - task.truncation.energies["TOTAL"]} if task.truncation else {}
+    )
+    for each, total in totals.items():
+        task.findings.add({f"{each} CORRELATION ENERGY": total - h.energy, f"{each} TOTAL ENERGY": total})
+    task.findings.add(total_energy=energy)
 
 
 def _record_amplitudes(ground: Ground, task: Task) -> None:
@@ -117,10 +131,7 @@ def transform(ground: Ground, task: Task) -> Hbar:
     h, settings = ground.h, task.settings
     with task.log.phase("Hbar", announce=False):
         hbar = formalism(h).hbar(h.as_built(), ground.t, settings.method.model)
-        many_products = settings.method.states == "ee" and settings.block == "full"
-        if many_products and task.plan.limits.single_precision and not h.spin_orbital:
-            return replace(hbar, v=hbar.v.with_explicit_ladder())
-        return hbar
+        return replace(hbar, v=hbar.v.with_explicit_ladder()) if task.plan.explicit_ladder else hbar
 
 
 def first_order_multipliers(ground: Ground, task: Task) -> Amplitudes:

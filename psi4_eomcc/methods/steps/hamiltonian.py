@@ -8,7 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...hamiltonian import Hamiltonian, Orbitals, Reference, Repulsion, Role, build_hamiltonian
+from ...hamiltonian import (
+    FactoredRepulsion,
+    Hamiltonian,
+    Orbitals,
+    Reference,
+    Repulsion,
+    Role,
+    StoredRepulsion,
+    build_hamiltonian,
+    over_basis_of,
+    projected,
+)
 from ...runtime.checkpoint import Checkpoint, Expected
 from ..task import Task
 
@@ -27,7 +38,22 @@ def canonical_orbitals(task: Task) -> str:
     return "all" if asked and frozen and reference.kind == "rohf" else "active"
 
 
-def correlated_hamiltonian(task: Task) -> Hamiltonian:
+def for_iterations(h: Hamiltonian, task: Task) -> Hamiltonian:
+    """Factors move to the basis of the correlated orbitals, and give V± once and for all if there is room."""
+    if not isinstance(h.repulsion, FactoredRepulsion):
+        return h
+    with task.log.phase("Integrals", announce=False):
+        repulsion: Repulsion = h.repulsion
+        if repulsion.projection is None:
+            repulsion = projected(repulsion, h.reference)
+            holes, particles = (over_basis_of(repulsion, each, h.spin_orbital) for each in (h.holes, h.particles))
+            h = replace(h, holes=holes, particles=particles)
+        uses_ladder = task.settings.method.iterated or task.settings.block == "full"
+        stored = uses_ladder and task.plan.sort_window is None
+        return replace(h, repulsion=StoredRepulsion.copy_of(repulsion) if stored else repulsion)
+
+
+def correlated_hamiltonian(task: Task, dtype: type = np.float64) -> Hamiltonian:
     system, spin_orbital, checkpoint = task.system, task.settings.spin_orbital, task.job.checkpoint
     given, canonical = system.reference, canonical_orbitals(task)
     treatment = f"{given.kind}; {system.integrals.description}; canonical {canonical}; spin orbitals {spin_orbital}"
@@ -43,7 +69,7 @@ def correlated_hamiltonian(task: Task) -> Hamiltonian:
         reference = replace(given, spins=(alpha, beta), fock=given.fock and (saved["fock"][0], saved["fock"][1]))
 
     def build(repulsion: Repulsion) -> Hamiltonian:
-        return build_hamiltonian(reference, repulsion, canonical=canonical, spin_orbital=spin_orbital)
+        return build_hamiltonian(reference, repulsion, canonical=canonical, spin_orbital=spin_orbital, dtype=dtype)
 
     with task.log.phase("Integrals"):
         h = system.integrals.hamiltonian(build, task.plan.sort_window, task.log)

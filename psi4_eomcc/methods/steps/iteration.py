@@ -21,7 +21,7 @@ SMALLEST_GAP = 0.1  # a smaller one would throw the iteration off; a more negati
 VANISHING_GAP = 1e-7
 LEVEL_SHIFT = 1.0  # at most
 LARGE_AMPLITUDE = 0.25  # in first order, the sign of a broken bond
-ROUGH_ABOVE = 2e-4  # the residual down to which single precision will do
+ROUGH_ABOVE = 3e-5  # the residual down to which single precision will do
 
 
 def stamp(*amplitudes: Amplitudes | None) -> str:
@@ -72,7 +72,7 @@ class Iteration:
         self._equations, self._denominators, self._job = equations, denominators, job
         self._single_precision, self._key = single_precision, equations.name + equations.depends_on
         self._last: tuple[np.ndarray, float] | None = None
-        self.count = 0
+        self._pace, self.count = job.log.pace(equations.convergence.residual), 0
 
     def _step(self, x: np.ndarray) -> np.ndarray:
         return -self._equations.residual(x) / self._denominators.safe
@@ -89,7 +89,7 @@ class Iteration:
     def _report(self, _: int, value: float, norm: float, x: np.ndarray) -> None:
         self._last, self.count = (x, norm), self.count + 1
         self._job.checkpoint.save_if_due(self._key, lambda: self._entry(False))
-        self._job.log(f"{self.count:5d} {value:22.12f} {norm:12.2e}")
+        self._job.log(f"{self.count:5d} {value:22.12f} {norm:12.2e}{self._pace(norm)}")
 
     def solve(self, start: np.ndarray, guess: np.ndarray | None = None, bounded: bool = False) -> np.ndarray:
         """`guess` is tried before `start`. If `bounded`, a solution with no element above 1 is preferred."""

@@ -20,7 +20,7 @@ _SPINS = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "sept
 
 
 def report_states(ground: Ground, spectrum: Spectrum, task: Task) -> Root | None:
-    """Record the states and the returned energy. The value is the root that is returned, if it is not the ground state."""
+    """Record the states and the returned energy. The value is that root, unless it is the ground state."""
     roots, settings = spectrum.roots, task.settings
     with task.log.phase("EOM", announce=False):
         states = parallel.mapped(
@@ -67,6 +67,8 @@ def describe(problem: Problem, t: Amplitudes, root: Root, number: int, ground_en
         singles_weight=root.singles_weight,
         s_squared=s_squared,
         leading=tuple(Excitation(*each) for each in root.leading),
+        triples_correction=root.corrections.get("triples"),
+        truncation_correction=root.corrections.get("truncation"),
         r1=root.right.singles.to_dense(),
         _r2=root.right.doubles.once(),
     )

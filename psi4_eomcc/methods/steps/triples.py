@@ -1,41 +1,83 @@
-"""The triples corrections of the ground state."""
+"""The triples corrections of the ground state, and the batches in which any such correction is summed."""
+
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from ...equations.common import Amplitudes
 from ...equations.ground import covariant
-from ...equations.triples import Triples
+from ...equations.triples import Batch, Triples, ground_triples, levels_of, scheme_of
+from ...errors import InputError
+from ...hamiltonian import Hamiltonian
 from ...runtime.checkpoint import Expected
-from ...tensor import forget_indices
+from ...tensor import forget_indices, spin_of
 from ..task import Task
-from .ground import Ground
-from .iteration import stamp
+from .ground import Ground, record_total
+from .iteration import VANISHING_GAP, stamp
+
+SINGLE_PRECISION_ERROR = 1e-9  # Eh; that of a whole correction
+_SPIN_CASES = {3: "AAA", 1: "AAB", -1: "ABB", -3: "BBB"}
+
+
+def check_denominators(h: Hamiltonian, task: Task) -> None:
+    """Refuse a vanishing ε_i + ε_j + ε_k − ε_a − ε_b − ε_c, before the amplitudes."""
+    occupied, virtual = levels_of(h)
+    if not (occupied.size and virtual.size) or virtual.min() - occupied.max() > VANISHING_GAP:
+        return
+    holes, particles = (
+        np.sort([sum(three) for three in combinations_with_replacement(x, 3)])
+        for x in (occupied, virtual[virtual < 3 * occupied.max() - 2 * virtual.min() + VANISHING_GAP])
+    )
+    if np.any(np.searchsorted(particles, holes - VANISHING_GAP) < np.searchsorted(particles, holes + VANISHING_GAP)):
+        raise InputError(
+            f"{task.settings.name} divides by an orbital-energy denominator of the triples that vanishes here: "
+            "there is no gap between the occupied and the virtual orbitals."
+        )
+
+
+def precision(task: Task) -> type:
+    """Single, for a job that is worth it and whose energy is not wanted more closely than that allows."""
+    tolerant = task.settings.amplitude_convergence.energy >= 10 * SINGLE_PRECISION_ERROR
+    return np.float32 if task.plan.limits.single_precision and tolerant else np.float64
+
+
+def summed(triples: Triples, columns: np.ndarray, name: str, task: Task) -> tuple[list[Batch], np.ndarray]:
+    """The batches, and for each its overlaps times `columns`; with progress, and saved under `name`."""
+    job, batches = task.job, triples.batches()
+    shares = np.full((len(batches), columns.shape[1]), np.nan)
+    if (saved := job.checkpoint.load(name, shares=Expected("f", shares.shape, finite=False))) is not None:
+        done = np.flatnonzero(np.isfinite(saved["shares"]).all(axis=1))
+        sample = {done[0], done[-1], max(done, key=lambda n: abs(saved["shares"][n, 0]))} if len(done) else ()
+        if all(np.allclose(triples.overlaps(batches[n]) @ columns, saved["shares"][n], 1e-5, 1e-11) for n in sample):
+            shares[done] = saved["shares"][done]
+    tasks = {n: (batch,) for n, batch in enumerate(batches) if np.isnan(shares[n, 0])}
+    job.log(f"{len(batches)} batches" + f", {len(batches) - len(tasks)} from the checkpoint" * (saved is not None))
+    advance = job.log.progress(sum(len(batches[n].triples) for n in tasks))
+    try:
+        with job.active(task.plan.threaded_triples):
+            for n, overlaps in job.workers.map(Triples.overlaps, triples, tasks):
+                shares[n] = overlaps @ columns
+                job.checkpoint.save_if_due(name, lambda: {"shares": shares})
+                advance(len(batches[n].triples))
+    finally:
+        job.checkpoint.save(name, {"shares": shares})
+    return batches, shares
 
 
 def triples_corrections(ground: Ground, multipliers: Amplitudes | None, task: Task) -> None:
     """[T] and (T), and with the multipliers Λ(T)."""
-    h, job = ground.h, task.job
+    h, lam = ground.h.as_built(), None if multipliers is None else covariant(ground.h, multipliers)
     forget_indices()
-    with job.log.phase("Triples"), job.active(task.plan.threaded_triples):
-        lam = None if multipliers is None else covariant(h, multipliers)
-        triples, name = Triples(h, ground.t, lam), "triples" + stamp(ground.t, lam)
-        batches = triples.batches()
-        saved = job.checkpoint.load(name, shares=Expected("f", (len(batches), 3), finite=False))
-        shares = np.full((len(batches), 3), np.nan) if saved is None else saved["shares"]
-        tasks = {n: (batch,) for n, batch in enumerate(batches) if np.isnan(shares[n, 0])}
-        job.log(f"{len(batches)} batches" + f", {len(batches) - len(tasks)} from the checkpoint" * (saved is not None))
-        advance = job.log.progress(sum(len(batches[n].triples) for n in tasks))
-        for n, share in job.workers.map(Triples.energies, triples, tasks):
-            shares[n] = share
-            job.checkpoint.save_if_due(name, lambda: {"shares": shares})
-            advance(len(batches[n].triples))
-        job.checkpoint.save(name, {"shares": shares})
+    with task.log.phase("Triples"):
+        triples = Triples(scheme_of(h), ground_triples(h, ground.t, lam), levels_of(h), dtype=precision(task))
+        columns = np.array([[1, 1, 0], [0, 1, 0], [0, 0, 1]])[: len(triples.sides)]
+        batches, shares = summed(triples, columns, "triples" + stamp(ground.t, lam), task)
     bracket, parenthesis, asymmetric = map(float, shares.sum(axis=0))
     variables = {"[T] CORRECTION ENERGY": bracket, "(T) CORRECTION ENERGY": parenthesis}
-    totals = {"CCSD(T)": ground.energy + parenthesis}
-    if lam is not None:
-        variables["A-(T) CORRECTION ENERGY"] = asymmetric
-        totals |= dict.fromkeys(("A-CCSD(T)", "LAMBDA-CCSD(T)"), ground.energy + asymmetric)
-    for method, total in totals.items():
-        variables |= {f"{method} CORRELATION ENERGY": total - h.energy, f"{method} TOTAL ENERGY": total}
-    task.findings.add(variables, total_energy=total)
+    for spin, case in _SPIN_CASES.items() if h.reference.kind != "rhf" else ():
+        own = [n for n, batch in enumerate(batches) if spin_of(batch.charge) == spin]
+        variables[f"{case} (T) CORRECTION ENERGY"] = float(shares[own, 1].sum())
+    task.findings.add(variables | ({} if lam is None else {"A-(T) CORRECTION ENERGY": asymmetric}))
+    record_total("CCSD(T)", ground.energy + parenthesis, h, task)
+    for name in () if lam is None else ("A-CCSD(T)", "LAMBDA-CCSD(T)"):
+        record_total(name, ground.energy + asymmetric, h, task)

@@ -1,0 +1,94 @@
+"""Truncated virtual spaces, against Psi4's fno- methods and against the whole space."""
+
+import numpy as np
+import pytest
+from models import MODEL, calculate, energies, random_system
+from molecules import C1, CH2, EOM, NH2, WATER, output, prepare, run
+
+from psi4_eomcc.methods.settings import NaturalOrbitals
+from psi4_eomcc.methods.table import METHODS
+from psi4_eomcc.results.units import EV
+from psi4_eomcc.runtime.log import Log
+
+BASE = {"basis": "cc-pvdz", "freeze_core": True, "r_convergence": 8}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"occ_tolerance": 1e-3},
+        {"occ_percentage": 95},
+        {"active_nat_orbs": [5, 1, 2, 3]},
+        {"occ_tolerance": 1e-3, "cc_type": "df"},
+    ],
+)
+def test_ground_state_is_that_of_psi4s_fno_methods(psi4, options):
+    prepare(psi4, WATER + C1 * ("cc_type" in options), **BASE | options)
+    psi4.energy("fno-ccsd(t)")
+    theirs = {name: psi4.variable(f"{name} TOTAL ENERGY") for name in ("MP2", "CCSD", "CCSD(T)")}
+    ours = run(psi4, "py-ccsd(t)", WATER, nat_orbs=True)
+    tolerance = 1e-7 if "cc_type" in options else 2e-8  # as for fitted energies in the whole space
+    assert {name: ours.variables[f"{name} TOTAL ENERGY"] for name in theirs} == pytest.approx(theirs, abs=tolerance)
+    assert ours.variables["CCSD(T) UNCORRECTED TOTAL ENERGY"] > ours.total_energy + 1e-3 and not ours.warnings
+    assert f"{len(ours.virtual_labels)} of 19 virtual orbitals are kept" in output(psi4)
+
+
+def test_unrestricted_closed_shell_gives_the_restricted_energy(psi4):
+    both = [
+        run(psi4, "py-ccsd(t)", WATER, **BASE, nat_orbs=True, occ_tolerance=1e-3, reference=x) for x in ("rhf", "uhf")
+    ]
+    assert both[1].total_energy == pytest.approx(both[0].total_energy, abs=1e-8)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_keeping_every_orbital_changes_nothing(method):
+    kind, electrons = ("rohf", (5, 3)) if METHODS[method].states == "sf" or "lambda" in method else ("rhf", (4, 4))
+    reference, _, integrals = random_system(**MODEL | {"electrons": electrons}, kind=kind)
+    kept = calculate(reference, integrals, method, natural_orbitals=NaturalOrbitals(percentage=100))
+    assert energies(kept) == pytest.approx(energies(calculate(reference, integrals, method)), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("method", "geometry", "options"),
+    [
+        (EOM, WATER, {"eomcc_spin": "both", "eomcc_roots": 2}),
+        (EOM, NH2, {"reference": "uhf", "cc_type": "df", "eomcc_roots": 2}),
+        ("eom-ip-ccsd", WATER, {"cc_type": "cd"}),
+        ("eom-ea-ccsd", WATER, {}),
+        ("eom-sf-ccsd", CH2, {"reference": "rohf"}),
+    ],
+)
+def test_states_lie_within_a_thirtieth_of_an_electronvolt(psi4, method, geometry, options):
+    whole = run(psi4, method, geometry, basis="aug-cc-pvdz", freeze_core=True, e_convergence=7, **options)
+    kept = run(psi4, method, geometry, nat_orbs=True)
+    assert len(kept.virtual_labels) < len(whole.virtual_labels) and not kept.warnings
+    assert EV * kept.excitation_energies == pytest.approx(EV * whole.excitation_energies, abs=0.03)
+    bare = psi4.variable("EOMCC ROOT 0 -> ROOT 1 UNCORRECTED EXCITATION ENERGY")
+    assert bare + kept.root(1).truncation_correction == pytest.approx(kept.root(1).excitation_energy, abs=1e-12)
+
+
+def test_the_guide_is_corrected_to_itself_and_keeps_its_strengths(psi4):
+    options = {"basis": "aug-cc-pvdz", "freeze_core": True}
+    whole = run(psi4, "p-eom-mbpt2", WATER, ["oscillator_strength"], **options)
+    kept = run(psi4, "p-eom-mbpt2", WATER, ["oscillator_strength"], nat_orbs=True, occ_tolerance=3e-4)
+    assert [x.total_energy for x in kept.states] == pytest.approx([x.total_energy for x in whole.states], abs=2e-6)
+    assert energies(kept)[-3:] == pytest.approx(energies(whole)[-3:], abs=5e-3) and "+ Frozen NOs" in str(kept)
+
+
+def test_large_corrections_and_doubly_excited_states_are_named(psi4):
+    assert any(
+        "large correction" in x for x in run(psi4, EOM, WATER, **BASE, nat_orbs=True, occ_tolerance=0.03).warnings
+    )
+    assert any(
+        "doubly excited" in x for x in run(psi4, EOM, "Be", basis="6-31g", eomcc_roots=4, occ_tolerance=1e-4).warnings
+    )
+
+
+def test_a_truncated_job_resumes_beside_a_whole_one(tmp_path):
+    reference, _, integrals = random_system(**MODEL)
+    truncation, file, lines = NaturalOrbitals(per_irrep=(2, 2)), str(tmp_path / "job.zip"), []
+    first = calculate(reference, integrals, EOM, checkpoint=file, natural_orbitals=truncation)
+    whole = calculate(reference, integrals, EOM, checkpoint=file)
+    again = calculate(reference, integrals, EOM, Log(lines.append), checkpoint=file, natural_orbitals=truncation)
+    assert energies(again) == pytest.approx(energies(first), abs=1e-9) and "energy     Residual" not in "".join(lines)
+    assert np.abs(np.subtract(energies(first), energies(whole))).max() > 1e-7
