@@ -10,6 +10,7 @@ import numpy as np
 
 from ..hamiltonian import Hamiltonian, OneBody, Repulsion
 from ..hamiltonian.explicit_ladder import apply_ladder, transform_ladder
+from ..hamiltonian.ladder import symmetrised
 from ..tensor import Tensor, contract
 
 
@@ -117,7 +118,7 @@ class Dressed:
 
         x[j, i, f, e] is `pair_sign` x[i, j, e, f], unless that is 0, and x may be `antisymmetric` in e and f.
         """
-        h, rank, antisymmetric = self.h, len(x.spaces), antisymmetric or self.h.spin_orbital
+        h, antisymmetric = self.h, antisymmetric or self.h.spin_orbital
 
         def apply(x: Tensor, transposed: bool = False) -> Tensor:
             if self._explicit is not None and x.dtype == np.float32:
@@ -126,11 +127,7 @@ class Dressed:
             return h.ladder([(x, inward)], outward, pair_sign, antisymmetric)
 
         def backward(y: Tensor) -> Tensor:
-            if pair_sign:
-                y = y + y.transpose(1, 0, 3, 2) if pair_sign > 0 else y - y.transpose(1, 0, 3, 2)
-            if antisymmetric:
-                y = y - y.transpose(*range(rank - 2), rank - 1, rank - 2)
-            return 0.5 ** (abs(pair_sign) + antisymmetric) * apply(y.dual, transposed=True).dual
+            return apply(symmetrised(y, pair_sign, antisymmetric).dual, transposed=True).dual
 
         return x.mapped(apply, backward, x.spaces)
 

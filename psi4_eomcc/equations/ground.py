@@ -8,7 +8,7 @@ import numpy as np
 from ..hamiltonian import Hamiltonian
 from ..tensor import Tensor, contract, spin_of
 from .common import Amplitudes, Hbar
-from .manifolds import formalism
+from .manifolds import formalism, ground_manifold
 
 
 def _with_products(h: Hamiltonian, t: Amplitudes) -> Tensor:
@@ -21,11 +21,21 @@ def singles_energy(h: Hamiltonian, t: Amplitudes) -> float:
     return h.occupation * h.fock.ov.dot(t.singles)
 
 
-def correlation_energy(h: Hamiltonian, t: Amplitudes) -> float:
-    """f_ia t_i^a + ¼ ⟨ij‖ab⟩ (t_ij^ab + 2 t_i^a t_j^b), or its closed-shell form."""
+def energy_terms(h: Hamiltonian, t: Amplitudes) -> list[tuple[Tensor, Tensor]]:
+    """The products that add up to f_ia t_i^a + ¼ ⟨ij‖ab⟩ (t_ij^ab + 2 t_i^a t_j^b), or to its closed-shell form."""
     potential = contract("kmef,mf->ke", h.mean_field(h.occupation).oovv, t.singles)
-    products = 0.5 * h.occupation * potential.dot(t.singles)
-    return singles_energy(h, t) + products + t.doubles.dot(formalism(h).energy_gradient(h))
+    return [(h.occupation * (h.fock.ov + 0.5 * potential), t.singles), (formalism(h).energy_gradient(h), t.doubles)]
+
+
+def correlation_energy(h: Hamiltonian, t: Amplitudes) -> float:
+    return sum(x.dot(integrals) for integrals, x in energy_terms(h, t))
+
+
+def first_order_residual(h: Hamiltonian, t: Amplitudes) -> Amplitudes:
+    """The amplitude equations of MP2, in orbitals that need not be canonical."""
+    singles, doubles = driving_terms(h)
+    singles = singles + contract("ae,ie->ia", h.fock.vv, t.singles) - contract("mi,ma->ia", h.fock.oo, t.singles)
+    return Amplitudes(singles, doubles + ground_manifold(h).fock(h.fock.oo, h.fock.vv, t.doubles))
 
 
 def opposite_spin_energy(h: Hamiltonian, t: Amplitudes) -> float:

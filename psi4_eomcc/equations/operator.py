@@ -76,9 +76,17 @@ class EomOperator:
         function = partial(kind.dd, self.hbar) if self.doubles_block == "full" else partial(kind.fock, fock.oo, fock.vv)
         return Block(function, self.space.doubles, self.space.doubles)
 
+    def on(self, r: Amplitudes) -> Amplitudes:
+        """H̄ r, on tensors and by the four blocks as they are written."""
+        return Amplitudes(
+            self.ss.function(r.singles) + self.sd.function(r.doubles),
+            self.dd.function(r.doubles) + self.ds.function(r.singles),
+        )
+
     def _product(self, r1: Tensor, r2: Tensor) -> Amplitudes:
-        doubles = self.ds.function(r1) if self.is_diagonal else self.dd.function(r2) + self.ds.function(r1)
-        return Amplitudes(self.ss.function(r1) + self.sd.function(r2), doubles)
+        if not self.is_diagonal:
+            return self.on(Amplitudes(r1, r2))
+        return Amplitudes(self.ss.function(r1) + self.sd.function(r2), self.ds.function(r1))
 
     def _completed(self, product: Amplitudes, vectors: np.ndarray) -> np.ndarray:
         """Pack a product, and add H_DD if that was left out for being diagonal."""

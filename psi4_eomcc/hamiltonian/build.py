@@ -53,7 +53,8 @@ def build_hamiltonian(
     """Transform the integrals.
 
     `canonical` says where to make the occupied and the virtual Fock blocks diagonal: over the "active" orbitals,
-    over "all" of them, frozen ones included, or "none". Open shells always get spin orbitals. `dtype` is that of the blocks.
+    over "all" of them, frozen ones included, or "none". Open shells always get spin orbitals.
+    `dtype` is that of the blocks.
     """
     spin_orbital = bool(spin_orbital) or reference.kind != "rhf"
     quarter = []  # a list, so that the transformation can free it
@@ -71,11 +72,8 @@ def build_hamiltonian(
     fock = fock_blocks(Tensor.from_dense(fock_matrix, (o.spaces[0].dual, o.spaces[0])), o, v)
     if quarter:  # the active orbitals are combinations of the filled ones
         active = np.linalg.pinv(filled.to_dense()) @ o.to_dense() if o.shape[1] else np.zeros((filled.shape[1], 0))
-        quarter.append(
-            contract(
-                "prks,ki->pris", quarter.pop(), Tensor.from_dense(active, (filled.spaces[1].dual, o.spaces[1])).dual
-            )
-        )
+        rotation = Tensor.from_dense(active, (filled.spaces[1].dual, o.spaces[1])).dual
+        quarter.append(contract("prks,ki->pris", quarter.pop(), rotation))
     o, v = (over_basis_of(repulsion, each, spin_orbital) for each in (o, v))
     if (factors := factors_of(repulsion)) is not None:
         blocks = blocks_from_factors(factors, o, v, spin_orbital, dtype)

@@ -137,3 +137,13 @@ def multiply_pairs(repulsion: Repulsion, irrep: int, x: np.ndarray, mixed: int, 
         both[:, 1, columns] -= antisymmetric
     both *= 0.5
     both.reshape(len(x), -1).take(pairs.unfold[irrep], axis=1, out=x, mode="wrap")
+
+
+def symmetrised(y: Tensor, pair_sign: int, antisymmetric: bool) -> Tensor:
+    """The part of a tensor that has the symmetries of `particle_ladder`."""
+    rank = len(y.spaces)
+    if pair_sign:
+        y = y + y.transpose(1, 0, 3, 2) if pair_sign > 0 else y - y.transpose(1, 0, 3, 2)
+    if antisymmetric:
+        y = y - y.transpose(*range(rank - 2), rank - 1, rank - 2)
+    return 0.5 ** (abs(pair_sign) + antisymmetric) * y

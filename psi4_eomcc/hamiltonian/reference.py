@@ -27,7 +27,7 @@ class Orbitals:
     irreps: np.ndarray
     roles: np.ndarray
 
-    def having(self, *roles: Role) -> np.ndarray:
+    def having(self, *roles: int) -> np.ndarray:
         """The columns of the orbitals with these roles."""
         return np.flatnonzero(np.isin(self.roles, roles))
 
@@ -35,7 +35,7 @@ class Orbitals:
         """The place of an orbital within its irrep, from 1."""
         return int(np.sum(self.irreps[: column + 1] == self.irreps[column]))
 
-    def canonical(self, fock: np.ndarray, *roles: Role) -> Orbitals:
+    def canonical(self, fock: np.ndarray, *roles: int) -> Orbitals:
         """The orbitals with these roles mixed among themselves to make the Fock matrix diagonal."""
         coefficients, chosen = self.coefficients.copy(), self.having(*roles)
         for irrep in set(self.irreps[chosen]):

@@ -122,8 +122,8 @@ class StoredRepulsion:
             storage.release(matrices)
 
     @staticmethod
-    def copy_of(source: Repulsion) -> StoredRepulsion:
-        out = StoredRepulsion(source.pairs.basis, projection=source.projection)
+    def copy_of(source: Repulsion, spill: bool = False) -> StoredRepulsion:
+        out = StoredRepulsion(source.pairs.basis, spill, projection=source.projection)
         out.source = source
 
         def copy(share: tuple[int, slice]) -> None:

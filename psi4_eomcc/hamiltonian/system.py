@@ -1,8 +1,10 @@
 """What a way in hands to the methods: a reference, and a source of its integrals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
+
+import numpy as np
 
 from ..runtime.log import Log
 from .atomic_orbitals import AtomicOrbitals
@@ -32,6 +34,18 @@ class Integrals(Protocol):
         """Make the integrals and hand them to `build`. With `sort_window`, a V± that is sorted must go to scratch."""
 
 
+class DerivativeIntegrals(Protocol):
+    """What the response of the orbitals and the nuclear gradient need beyond the Hamiltonian."""
+
+    def scf_repulsion(self, log: Log) -> Repulsion | None:
+        """The integrals of the SCF, unless they are those of the correlation."""
+
+    def gradient(
+        self, density: np.ndarray, energy_weighted: np.ndarray, pairs: Sequence[dict[int, np.ndarray]], log: Log
+    ) -> np.ndarray:
+        """`pairs` holds `PairDensity.matrices` for the integrals of the correlation, and then for any of the SCF."""
+
+
 @dataclass(frozen=True)
 class System:
     """What is to be computed on."""
@@ -41,3 +55,4 @@ class System:
     integrals: Integrals
     atomic: AtomicOrbitals | None = None
     scf_energy: float | None = None
+    derivatives: DerivativeIntegrals | None = None

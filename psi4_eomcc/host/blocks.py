@@ -21,6 +21,8 @@ def eom_operator(name: str, irrep: str | None, spin: str | None, kwargs: dict[st
             raise InputError(
                 f"{name!r} is not an EOM method. Choose from {', '.join(n for n, m in METHODS.items() if m.states)}."
             )
+        if METHODS[name].triples:
+            raise InputError(f"The triples of {name} are no block of the operator. Use the method without them.")
         settings = options.read_settings(
             METHODS[name], roots_per_irrep=None, prop_sym=None, prop_root=None, target=None
         )

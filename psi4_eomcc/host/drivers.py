@@ -14,10 +14,11 @@ import psi4
 from psi4 import core
 from psi4.driver import p4util
 
-from ..errors import StatesMix
+from ..errors import InputError, StatesMix
 from ..methods.settings import Method
 from ..methods.table import METHODS
 from . import calls, options, own_options, versions
+from .derivatives import without_gradient
 from .preparation import check_options
 from .psi4_options import temporarily
 from .rebinding import rebind
@@ -52,11 +53,21 @@ def _watched(original: Callable[..., Any]) -> Callable[..., Any]:
             with versions.psi4_errors():
                 options.refuse_keywords(keywords)
                 for method in methods:
-                    check_options(options.read_settings(method), lowered.get("ref_wfn"))
+                    check_options(settings := options.read_settings(method), lowered.get("ref_wfn"))
+                    differentiates = call.driver in calls.DIFFERENTIATING and keywords.get("dertype") != 0
+                    if differentiates and (cause := without_gradient(settings, lowered)):
+                        announce_finite_differences(method.name, cause)
+                        keywords["dertype"] = 0
             return _with_shorter_steps(call, lambda: original(*arguments, **keywords))
 
     driver._eomcc_watched = True  # type: ignore[attr-defined]
     return driver
+
+
+def announce_finite_differences(name: str, cause: str) -> None:
+    if any(call.dertype == 1 for call in calls.active()):
+        raise InputError(f"{name} has no analytic gradient with {cause}. Leave out dertype for finite differences.")
+    core.print_out(f"\n  {name} has no analytic gradient with {cause}, so it takes finite differences of energies.\n")
 
 
 def _with_shorter_steps(call: calls.Call, work: Callable[[], Any]) -> Any:

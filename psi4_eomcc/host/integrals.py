@@ -18,14 +18,13 @@ from ..hamiltonian import (
     StoredRepulsion,
     Stream,
     cholesky_factors,
-    compress,
     dense_stream,
     pairs_of,
 )
-from ..runtime import storage
 from ..runtime.log import Log
 from . import iwl
 from .atomic_orbitals import symmetry_adapter
+from .fitting import Fitting, auxiliary_basis
 from .options import cc_type
 from .psi4_options import if_set
 from .scf import dense, energy_of, not_hartree_fock
@@ -108,40 +107,18 @@ def _factored(build: Build, repulsion: FactoredRepulsion, log: Log) -> Hamiltoni
     return build(repulsion)
 
 
-def _orbital_basis(wfn: core.Wavefunction) -> str:
-    asked, used = core.get_global_option("BASIS"), wfn.basisset().name()
-    return asked if asked.upper() == used.upper() else used
-
-
 class FittedIntegrals:
     def __init__(self, wfn: core.Wavefunction, reference: Reference) -> None:
-        self._wfn, self._reference, basis = wfn, reference, wfn.basisset()
-        self._auxiliary = core.BasisSet.build(
-            wfn.molecule(), "DF_BASIS_CC", if_set("DF_BASIS_CC") or "", "RIFIT", _orbital_basis(wfn)
-        )  # fmt: skip
-        self.description = f"fitted with {self._auxiliary.name()} ({self._auxiliary.nbf()} functions)"
-        whole = 8.0 * self._auxiliary.nbf() * basis.nbf() ** 2
+        self.fitting = Fitting(
+            wfn, reference.basis, auxiliary_basis(wfn, "DF_BASIS_CC", if_set("DF_BASIS_CC"), "RIFIT")
+        )
+        auxiliary = self.fitting.auxiliary
+        self.description = f"fitted with {auxiliary.name()} ({auxiliary.nbf()} functions)"
+        whole = 8.0 * auxiliary.nbf() * wfn.basisset().nbf() ** 2
         self.needs = IntegralNeeds(kept=2.2 * whole / wfn.nirrep(), transient=1.6 * whole, can_rebuild=True)
 
     def hamiltonian(self, build: Build, sort_window: int | None, log: Log) -> Hamiltonian:
-        return _factored(build, FactoredRepulsion.from_pairs(self._reference.basis, self._factors()), log)
-
-    def _factors(self) -> dict[int, np.ndarray]:
-        basis, auxiliary, zero = self._wfn.basisset(), self._auxiliary, core.BasisSet.zero_ao_basis_set()
-        mints, adapter, count = core.MintsHelper(basis), symmetry_adapter(self._wfn), auxiliary.nbf()
-        values, vectors = np.linalg.eigh(
-            np.asarray(mints.ao_eri(auxiliary, zero, auxiliary, zero)).reshape(count, count)
-        )
-        kept = values > 1e-12 * values[-1]
-        pairs = pairs_of(self._reference.basis)
-        raw = {h: np.empty((size, count)) for h, size in pairs.sizes.items()}
-        three_index = np.asarray(mints.ao_eri(auxiliary, zero, basis, basis)).reshape(count, *(basis.nbf(),) * 2)
-        for part in storage.slices(count, storage.budget().tile // (8 * basis.nbf() ** 2)):
-            adapted = adapter.T @ three_index[part] @ adapter
-            for h, (p, q) in pairs.members.items():
-                raw[h][:, part] = adapted[:, p, q].T
-        del three_index
-        return {h: compress(raw.pop(h) @ (vectors[:, kept] / np.sqrt(values[kept]))) for h in pairs.sizes}
+        return _factored(build, self.fitting.repulsion(), log)
 
 
 class CholeskyIntegrals:

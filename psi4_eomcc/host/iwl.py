@@ -4,7 +4,6 @@ This is some twenty times faster than `ao_eri`, but the format is internal to Ps
 checked here, and its contents against the SCF by the caller.
 """
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,8 +14,9 @@ from psi4 import core
 from ..errors import InputError
 from ..hamiltonian import Stream
 from .psi4_options import temporarily
+from .scratch import files_of, own_namespace
 
-UNIT, ONE_ELECTRON_UNIT = 33, 35
+UNIT = 33
 HEADER = 120  # an 8-byte count, the 80-byte key, and two 16-byte addresses
 KEY = b"IWL Buffers"
 PER_RECORD = 2980
@@ -29,17 +29,6 @@ class UnknownFormat(Exception):
     """The file is not what we know how to read."""
 
 
-def _namespace() -> str:
-    """Psi4 names files after the process that imported it, which the children of a fork have in common."""
-    return f"psi4_eomcc_{os.getpid()}"
-
-
-def _files(unit: int) -> list[Path]:
-    """This process's files for a unit in our namespace."""
-    directory = Path(core.IOManager.shared_object().get_file_path(unit))
-    return list(directory.glob(f"psi.*.{_namespace()}.{unit}"))
-
-
 @contextmanager
 def written_integrals(basis: core.BasisSet) -> Iterator[Stream]:
     """Have Mints write the file, give a reader for it, and remove it afterwards.
@@ -47,22 +36,15 @@ def written_integrals(basis: core.BasisSet) -> Iterator[Stream]:
     Mints writes one-electron integrals too, and fails if their file is left from another basis. A namespace of our
     own keeps both files apart from Psi4's.
     """
-    outer = core.IO.get_default_namespace()
-    try:
-        core.IO.set_default_namespace(_namespace())
+    with own_namespace():
         try:
             with temporarily({"RELATIVISTIC": "NO"}):
                 core.MintsHelper(basis).integrals()
         except RuntimeError as error:
             raise InputError(f"Psi4 could not write the integrals to scratch; is the disk full? ({error})") from error
-        finally:
-            core.IO.set_default_namespace(outer)
-        if not (written := _files(UNIT)):
+        if not (written := files_of(UNIT)):
             raise UnknownFormat(f"found no file for scratch unit {UNIT}")
         yield _reader(written[0], basis.nbf())
-    finally:
-        for path in (*_files(UNIT), *_files(ONE_ELECTRON_UNIT)):
-            path.unlink()
 
 
 def _reader(path: Path, size: int) -> Stream:

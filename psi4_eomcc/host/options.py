@@ -66,10 +66,9 @@ def _request() -> dict[str, Any]:
 def read_settings(method: Method, **given: Any) -> Settings:
     """`given` holds fields that the caller decides, whatever the options say."""
     refuse_unsupported()
-    if given.get("densities") and if_set("OPDM_RELAX"):
-        raise InputError("opdm_relax is set, but psi4_eomcc gives only orbital-unrelaxed densities. Unset it.")
     fields: dict[str, Any] = (_request() if method.states else {}) | {
         "natural_orbitals": _natural_orbitals(),
+        "relaxed_densities": bool(given.get("densities") and if_set("OPDM_RELAX")),
         "semicanonical": bool(if_set("SEMICANONICAL")),
         "amplitude_convergence": _convergence("CCENERGY", "CCENERGY"),
         "lambda_convergence": _convergence("CCLAMBDA", "CCENERGY"),

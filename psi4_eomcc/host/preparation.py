@@ -4,12 +4,14 @@ from typing import Any
 
 from psi4 import core
 
+from ..errors import InputError
 from ..hamiltonian import System
 from ..methods.settings import Settings
 from ..methods.validation import check_kind
 from ..runtime.log import Log
 from . import integrals, options, scf
 from .atomic_orbitals import atomic_orbitals_of
+from .derivatives import Derivatives, without_response
 from .psi4_options import without_effect
 
 
@@ -28,6 +30,8 @@ def check_options(settings: Settings, ref_wfn: core.Wavefunction | None) -> None
     integrals.source_class()
     check_kind(settings, kind)
     options.check_spin_treatment(settings, kind)
+    if settings.relaxed and (cause := without_response(settings)):
+        raise InputError(f"There is no orbital relaxation with {cause}. Unset opdm_relax.")
 
 
 def prepare(settings: Settings, kwargs: dict[str, Any], log: Log) -> tuple[core.Wavefunction, System]:
@@ -36,6 +40,8 @@ def prepare(settings: Settings, kwargs: dict[str, Any], log: Log) -> tuple[core.
     check_options(settings, kwargs.get("ref_wfn"))
     given, source = scf.scf_behind(kwargs.get("ref_wfn")), integrals.source_class()
     wfn = scf.run_scf(settings.name, kwargs) if given is None else given
+    if settings.relaxed_densities and wfn.nmo() < wfn.nso():
+        raise InputError("There is no orbital relaxation in a basis whose linear dependencies were removed.")
     if idle := without_effect(settings):
         log.warn(f"These options have no effect on {settings.name}: {', '.join(idle)}.")
     scf.warn_of_basis(wfn, given is not None, log)
@@ -43,4 +49,6 @@ def prepare(settings: Settings, kwargs: dict[str, Any], log: Log) -> tuple[core.
         wfn, scf.frozen_orbitals(wfn, given is not None), source is not integrals.ExactIntegrals
     )
     atomic = atomic_orbitals_of(wfn)
-    return wfn, System(wfn.molecule().name(), reference, source(wfn, reference), atomic, scf.energy_of(wfn))
+    own = source(wfn, reference)
+    derivatives = Derivatives(wfn, reference, own) if settings.relaxed else None
+    return wfn, System(wfn.molecule().name(), reference, own, atomic, scf.energy_of(wfn), derivatives)

@@ -5,17 +5,20 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import psi4
 from psi4 import core
 from psi4.driver import driver_cbs
 from psi4.driver.procrouting import procedures
 
 from ..errors import InputError
+from ..hamiltonian import System
 from ..methods.run import run
 from ..methods.settings import Settings
 from ..methods.table import METHODS
 from ..methods.task import Findings
 from ..results.result import Result
-from . import analysis, calls, drivers, options, own_options, variables, versions
+from ..runtime.log import Log
+from . import analysis, calls, derivatives, drivers, options, own_options, variables, versions
 from .history import Memory, checkpoint_for
 from .preparation import output_log, prepare
 from .wavefunction import wavefunction_of
@@ -27,6 +30,7 @@ def register() -> None:
     drivers.install()
     for name, method in METHODS.items():
         procedures["energy"][name], procedures["properties"][name] = run_energy, run_properties
+        procedures["gradient"][name] = run_gradient
         driver_cbs.VARH[name] = {
             "hf": "HF TOTAL ENERGY",
             "mp2": "MP2 TOTAL ENERGY",
@@ -61,9 +65,29 @@ def run_properties(name: str, **kwargs: Any) -> core.Wavefunction:
         return _run(options.read_settings(METHODS[name], densities=True, strengths=strengths), analyses, kwargs)
 
 
+def run_gradient(name: str, **kwargs: Any) -> core.Wavefunction:
+    """Analytic. What `drivers` could not foresee to have no analytic gradient gets finite differences here."""
+    with _procedure():
+        settings = options.read_settings(METHODS[name])
+        if not (cause := derivatives.without_gradient(settings, kwargs)):
+            settings = replace(settings, gradient=True)
+            scf_wfn, system = prepare(settings, kwargs, log := output_log(settings))
+            if not (cause := derivatives.without_gradient_of(scf_wfn)):
+                return _compute(settings, [], scf_wfn, system, log)
+        drivers.announce_finite_differences(name, cause)
+    kwargs.pop("ref_wfn", None)
+    return psi4.gradient(name, dertype=0, return_wfn=True, **kwargs)[1]
+
+
 def _run(settings: Settings, analyses: list[str], kwargs: dict[str, Any]) -> core.Wavefunction:
-    log, findings = output_log(settings), Findings()
-    scf_wfn, system = prepare(settings, kwargs, log)
+    log = output_log(settings)
+    return _compute(settings, analyses, *prepare(settings, kwargs, log), log)
+
+
+def _compute(
+    settings: Settings, analyses: list[str], scf_wfn: core.Wavefunction, system: System, log: Log
+) -> core.Wavefunction:
+    findings = Findings()
     assert system.atomic is not None
     settings = replace(settings, checkpoint=checkpoint_for(settings.checkpoint, system.reference, system.atomic))
     memory = Memory(settings, system.reference, system.atomic)

@@ -20,7 +20,7 @@ _SCSN_SAME_SPIN = 1.76  # Hill and Platts, J. Chem. Theory Comput. 3, 80 (2007)
 # Whatever an earlier correlated call, ours or Psi4's, may have left behind.
 _STALE = re.compile(
     r"EOMCC |(P-)?EOM-|PY-|CC |CCSD|DCSD|MP2 |A-CCSD|LAMBDA-CCSD|(A-)?\(A?T\) |\[T\] |SCS|[AB]{3} \(T\) "
-    r"|CURRENT (DIPOLE|QUADRUPOLE|CORRELATION|ENERGY)"
+    r"|CURRENT (DIPOLE|QUADRUPOLE|GRADIENT|CORRELATION|ENERGY)"
 )
 
 
@@ -47,9 +47,7 @@ def publish(values: Values, *stores: Any) -> None:
 
 def energy_name(method: Method) -> str:
     """The variable that holds a method's energy, which basis-set extrapolation reads."""
-    if method.states:
-        return f"{method.name.upper()} TOTAL ENERGY"
-    return f"{ {None: method.model.name, '(T)': 'CCSD(T)', 'A-(T)': 'A-CCSD(T)'}[method.triples] } TOTAL ENERGY"
+    return f"{method.name.upper() if method.states else method.ground_name} TOTAL ENERGY"
 
 
 def ground_names(method: Method) -> list[str]:
@@ -114,14 +112,13 @@ def converged_values(result: Result, settings: Settings, irrep_labels: tuple[str
             of_ground = result.variables["MP2 TOTAL ENERGY"] - result.variables["MP2 UNCORRECTED TOTAL ENERGY"]
             values[f"{root} UNCORRECTED TOTAL ENERGY"] = state.total_energy - shift - of_ground
             values[f"{transition} UNCORRECTED EXCITATION ENERGY"] = state.excitation_energy - shift
+        if state.pole_strength is not None:
+            values[f"{root} POLE STRENGTH"] = state.pole_strength
         if state.s_squared is not None:
             values[f"{root} S^2"] = state.s_squared
         if state.dipole is not None:
             values |= dipole_values(root, state.dipole)
-    first = (
-        0 if settings.method.states == "ee" else 1
-    )  # no other kind of state is reached by light from the ground state
-    for m, n in combinations(range(first, len(result.states) + 1), 2):
+    for m, n in combinations(range(0 if result.is_excitation else 1, len(result.states) + 1), 2):
         strengths = builtin_names.transition_values(result, m, n)
         values |= {f"EOMCC ROOT {m} -> ROOT {n} {name}": x for name, x in strengths.items()}
     if builtin_names.equals_builtin_eom(settings) and result.states:
@@ -142,6 +139,9 @@ def current_values(result: Result, settings: Settings) -> Values:
         "CURRENT REFERENCE ENERGY": result.reference_energy,
         "CURRENT CORRELATION ENERGY": correlation,
     }
+    if result.gradient is not None:
+        names = {"CURRENT", settings.name.upper(), energy_name(settings.method).removesuffix(" TOTAL ENERGY")}
+        values |= {f"{name}{' TOTAL' * (name != 'CURRENT')} GRADIENT": result.gradient for name in names}
     dipole = result.dipole if result.returned is None else result.returned.dipole
     if dipole is not None:  # QCSchema looks under the name of the method
         values |= dipole_values("CURRENT", dipole) | dipole_values(settings.name.upper(), dipole)

@@ -1,11 +1,15 @@
 """The wavefunction that a procedure returns, and the variables on it and on `core`."""
 
+from typing import Any
+
+import numpy as np
 from psi4 import core
 
 from ..hamiltonian import System
 from ..methods.settings import Settings
 from ..results.result import Result
 from . import analysis, calls, scf, variables, versions
+from .wavefunction_parts import with_parts
 
 
 def wavefunction_of(
@@ -14,7 +18,7 @@ def wavefunction_of(
     assert system.atomic is not None
     wfn = core.Wavefunction(scf_wfn.molecule(), scf_wfn.basisset())
     wfn.deep_copy(scf_wfn)
-    if result.spin_densities is None and calls.outermost("gradient") and not versions.has_sub_jobs():
+    if _density_of(result) is None and calls.outermost("gradient") and not versions.has_sub_jobs():
         wfn = _without_density(wfn)
     wfn.set_name(settings.name.upper())
     wfn.set_reference_wavefunction(scf_wfn)
@@ -25,22 +29,35 @@ def wavefunction_of(
     values: variables.Values = dict.fromkeys(("SCF TOTAL ENERGY", "HF TOTAL ENERGY"), scf.energy_of(scf_wfn))
     values |= variables.converged_values(result, settings, system.reference.irrep_labels)
     values |= variables.current_values(result, settings)
-    if result.spin_densities is not None:
-        ground_name = settings.method.ground_name
-        analysis.store_density(wfn, result.spin_densities, system.atomic)
+    if (spin_densities := _density_of(result)) is not None:
+        analysis.store_density(wfn, spin_densities, system.atomic)
         returned = result.density if result.returned is None else result.returned.density
         names = dict.fromkeys(variables.ground_names(settings.method), result.density)
         for name, density in (names | {settings.name.upper(): returned}).items():
             if density is not None:
                 values |= variables.quadrupole_values(name, analysis.second_moments(wfn, density, system.atomic))
-        analysis.run_oeprop(wfn, ["DIPOLE", "QUADRUPOLE", *analyses], ground_name)
+    if settings.densities:
+        analysis.run_oeprop(wfn, ["DIPOLE", "QUADRUPOLE", *analyses], settings.method.ground_name)
+    if result.gradient is not None:
+        wfn.set_gradient(core.Matrix.from_array(result.gradient.copy()))
     variables.publish(values, core, wfn)
     wfn.set_energy(result.total_energy)
     return wfn
 
 
+def _density_of(result: Result) -> np.ndarray | None:
+    """The ground state's, except after the gradient of a root."""
+    return (
+        result.spin_densities if result.gradient is None or result.returned is None else result.returned.spin_densities
+    )
+
+
 def _without_density(wfn: core.Wavefunction) -> core.Wavefunction:
     """Psi4 1.3 returns the wavefunction of an energy from its finite differences, where the user expects a density."""
-    parts = wfn.to_file()
-    parts["matrix"] |= {"Da": None, "Db": None}
-    return core.Wavefunction.from_file(parts)
+
+    def parts(*names: str) -> dict[str, Any]:
+        return {name: getattr(wfn, name)() for name in names}
+
+    dimensions = parts("doccpi", "soccpi", "frzcpi", "frzvpi", "nalphapi", "nbetapi", "nmopi")
+    matrices, levels = parts("Ca", "Cb", "Fa", "Fb", "H", "S"), parts("epsilon_a", "epsilon_b")
+    return with_parts(wfn, matrices, dimensions, levels, wfn.same_a_b_orbs())

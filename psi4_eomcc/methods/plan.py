@@ -25,6 +25,7 @@ BESIDE_TRIPLES = 6
 INDICES_PER_IRREP = 30
 # In tensors of three virtual indices and one occupied
 WITH_HBAR, WITHOUT_HBAR = 7, 4
+ON_TAPE = 12  # for a gradient, with basis functions for the virtual indices
 # In the triples amplitudes of one i, j, k
 TRIPLES_INDICES, TRIPLES_PER_THREAD = 7, 9
 DAVIDSON_DEPTH, GUARDS, LARGEST_BATCH = 8, 3, 8
@@ -40,6 +41,7 @@ class Plan:
     tasks: bool  # each thread takes tasks of its own
     threaded_triples: bool
     sort_window: int | None  # None if V± fits in memory
+    rebuilt_ladder: bool  # from factors, whenever it is used
     explicit_ladder: bool
     kept_operators: int
     summary: str
@@ -73,11 +75,14 @@ class _Sizes:
 
         share = ((o.size + v.size) / max(basis.size, 1)) ** 4 if needs.can_rebuild or needs.projected else 1.0
         self.ladder = 16.0 * pairs_of(reference.basis).elements * share
+        self.pair_density = 0.5 * 16.0 * pairs_of(reference.basis).elements * settings.gradient
         self.vectors = max(DIIS_VECTORS * doubles, (DAVIDSON_DEPTH * (largest + GUARDS) + roots) * self.vector)
         three_virtual = _bytes(o, v, v.dual, v.dual)
         quarter = 0.0 if needs.can_rebuild else share**0.75 * _bytes(basis, basis, filled.spaces[1].dual, basis.dual)
         copies = WITH_HBAR if method.states or method.triples else WITHOUT_HBAR
         self.beside_ladder = self.vectors + max(3 * quarter + three_virtual, copies * three_virtual)
+        if settings.relaxed:
+            self.beside_ladder += ON_TAPE * _bytes(basis, basis, o.dual, basis.dual) + self.pair_density
 
         # The transformation to the virtual orbitals costs about as much as 12 N pairs of holes do in the ladder.
         kept_share = 0.5 * (v.size / max(basis.size, 1)) ** 4
@@ -114,20 +119,32 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
     else:  # even tensors of the doubles' size must be able to go to scratch
         room, large = memory - least, 0.4 * size.doubles
     spill_ladder = size.ladder > room - min(size.beside_ladder, 0.7 * room)
-    in_memory = room + size.ladder * (needs.can_rebuild and spill_ladder)
-    on_disk = needs.scratch + max(0, large_arrays + CONSTANTS * size.doubles * (large < size.doubles) - in_memory)
-    directory = _scratch_for(on_disk, settings)
+    on_disk = (
+        needs.scratch
+        + 3 * size.pair_density
+        + max(0, large_arrays + CONSTANTS * size.doubles * (large < size.doubles) - room)
+    )
+    directory, free = _scratch(settings)
+    # Reading V± is faster than rebuilding it from factors, so that is for want of scratch, or for the MBPT(2) models.
+    if rebuilt := needs.can_rebuild and spill_ladder and (on_disk > free / 2 or not uses_ladder(settings)):
+        on_disk = max(0, on_disk - size.ladder)
+    if on_disk > free:
+        raise InputError(
+            f"The job needs about {on_disk / MIB:.0f} MiB in the scratch directory {directory}, where "
+            f"{free / MIB:.0f} MiB are free. Free some disk space, or point PSI_SCRATCH elsewhere."
+        )
 
     single_precision = size.doubles > WORTH_SINGLE_PRECISION
     explicit = size.explicit_ladder is not None and size.explicit_ladder + large_arrays < room
     fastest = everything + (size.explicit_ladder or 0) + threads * size.per_vector
-    where = "in memory" if not spill_ladder else "rebuilt in batches" if needs.can_rebuild else "in scratch"
+    where = "in memory" if not spill_ladder else "rebuilt in batches" if rebuilt else "in scratch"
     return Plan(
         budget=Budget(room, large, size.tile, size.index_cache, directory),
         limits=Limits(batch, DAVIDSON_DEPTH, single_precision),
         tasks=tasks and single_precision,
         threaded_triples=threaded_triples and threads > 1,
         sort_window=int(max(0.8 * (memory - size.fixed), size.tile)) if spill_ladder else None,
+        rebuilt_ladder=rebuilt or not uses_ladder(settings),
         explicit_ladder=explicit and single_precision,
         kept_operators=2 * size.irreps if fastest < memory else at_once,
         summary=(
@@ -140,15 +157,14 @@ def make_plan(settings: Settings, reference: Reference, needs: IntegralNeeds) ->
     )
 
 
-def _scratch_for(amount: float, settings: Settings) -> str:
+def uses_ladder(settings: Settings) -> bool:
+    return settings.method.iterated or (bool(settings.method.states) and settings.block == "full")
+
+
+def _scratch(settings: Settings) -> tuple[str, float]:
+    """The directory, and the bytes that are free there."""
     directory = settings.scratch or tempfile.gettempdir()
     try:
-        free = shutil.disk_usage(directory).free
+        return directory, shutil.disk_usage(directory).free
     except OSError as error:
         raise InputError(f"Cannot use the scratch directory {directory}: {error.strerror}.") from error
-    if amount > free:
-        raise InputError(
-            f"The job needs about {amount / MIB:.0f} MiB in the scratch directory {directory}, where "
-            f"{free / MIB:.0f} MiB are free. Free some disk space, or point PSI_SCRATCH elsewhere."
-        )
-    return directory

@@ -22,13 +22,15 @@ class Method:
     recipe: Callable[..., Any]
     model: Model = CCSD
     iterated: bool = True  # otherwise t1 = 0 and t2 is of first order
-    triples: str | None = None  # "(T)" or "A-(T)"
+    triples: str | None = None  # "(T)", "A-(T)" or "(T)(A)"
     states: str | None = None  # "ee", "ip", "ea" or "sf"
     doubles_block: str | None = None  # if the method's name fixes it
 
     @property
     def ground_name(self) -> str:
-        return self.model.name if self.iterated else "MP2"
+        """Of the ground state, as Psi4's variables have it."""
+        with_triples = {"(T)": "CCSD(T)", "A-(T)": "A-CCSD(T)", "(T)(A)": "CCSD(T)(A)"}
+        return with_triples[self.triples] if self.triples else self.model.name if self.iterated else "MP2"
 
     @property
     def perturbative(self) -> bool:
@@ -70,6 +72,8 @@ class Settings:
     semicanonical: bool = False  # frozen ROHF orbitals too, even where the method does not ask for it
     densities: bool = False  # of the ground state and every root, and with them all properties
     strengths: bool = False  # refuse if the states cannot have them
+    relaxed_densities: bool = False  # with the response of the orbitals
+    gradient: bool = False
     amplitude_convergence: Convergence = Convergence()
     lambda_convergence: Convergence = Convergence()
     eom_convergence: Convergence = Convergence(1e-6, 1e-6, 80)
@@ -96,6 +100,17 @@ class Settings:
         return DEFAULT_ROOTS if self.roots is None else self.roots
 
     @property
+    def relaxed(self) -> bool:
+        return self.gradient or self.relaxed_densities
+
+    @property
+    def without_lagrangian(self) -> str | None:
+        """What keeps this energy from having analytic derivatives, if anything does."""
+        if self.natural_orbitals:
+            return "natural orbitals"
+        return "the triples corrections of excited states" if self.method.triples and self.method.states else None
+
+    @property
     def returns_ground_state(self) -> bool:
         return not self.method.states or (self.target is None and self.prop_root == 0)
 
@@ -119,15 +134,17 @@ class Settings:
 
     def _check_properties(self) -> None:
         method = self.method
-        if method.triples and self.densities:
-            raise InputError(f"{self.name} has no density, so it gives no properties. Use py-ccsd or dcsd.")
-        if self.strengths and method.states != "ee":
+        if self.relaxed and (cause := self.without_lagrangian):
+            raise InputError(f"There is no orbital relaxation with {cause}. Unset opdm_relax.")
+        if method.triples and not method.states and self.densities and not self.relaxed:
             raise InputError(
-                f"{self.name} gives no oscillator or rotatory strengths: they need states of the reference's charge "
-                "and spin projection. Use an excitation method such as eom-ccsd-partitioned."
+                f"{self.name} has only an orbital-relaxed density. Set opdm_relax true for its properties."
             )
-        if self.densities and method.states in ("ip", "ea"):
-            raise InputError(f"{self.name} gives no properties of the ions. Ask for its energies with energy().")
+        if self.strengths and not method.states:
+            raise InputError(
+                f"{self.name} gives no oscillator or rotatory strengths: they need excited states. "
+                "Use an EOM method such as eom-ccsd-partitioned."
+            )
 
     def _check_roots(self) -> None:
         per_irrep = self.roots_per_irrep

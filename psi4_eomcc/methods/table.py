@@ -22,5 +22,29 @@ METHODS = {
         Method("eom-ip-ccsd", "EOM-IP-CCSD", recipes.eom, states="ip"),
         Method("eom-ea-ccsd", "EOM-EA-CCSD", recipes.eom, states="ea"),
         Method("eom-sf-ccsd", "EOM-SF-CCSD", recipes.eom, states="sf"),
+        Method(
+            "eom-ccsd(t)(a)*",
+            "EOM-EE-CCSD(T)(a)*",
+            recipes.eom_with_triples,
+            triples="(T)(A)",
+            states="ee",
+            doubles_block="full",
+        ),
+        Method(
+            "eom-ip-ccsd(t)(a)*",
+            "EOM-IP-CCSD(T)(a)*",
+            recipes.eom_with_triples,
+            triples="(T)(A)",
+            states="ip",
+            doubles_block="full",
+        ),
+        Method(
+            "eom-ea-ccsd(t)(a)*",
+            "EOM-EA-CCSD(T)(a)*",
+            recipes.eom_with_triples,
+            triples="(T)(A)",
+            states="ea",
+            doubles_block="full",
+        ),
     )
 }

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..hamiltonian import Atom, Shell
 from .molden import Orbital, write_molden
-from .values import Frozen, Path, Values
+from .values import Frozen, Path, Values, binding_energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,3 +49,39 @@ def natural_transition_orbitals(result: Values, number: int) -> TransitionOrbita
     holes, particles = (np.array(each).T for each in orbitals)
     shares = np.array(weights) / sum(weights)
     return TransitionOrbitals(shares, holes, particles, hole_spins, particle_spins, result.atoms, result.shells)
+
+
+@dataclass(frozen=True, eq=False)
+class DysonOrbital(Frozen):
+    """The overlap of the ground state with an ion, over atomic orbitals. H̄ is not Hermitian, so there are two.
+
+    They are scaled alike, to have the pole strength as their overlap.
+    """
+
+    right: np.ndarray = field(repr=False)
+    left: np.ndarray = field(repr=False)
+    pole_strength: float
+    energy: float  # as an orbital energy: minus the ionisation energy, or the attachment energy
+    spin: str  # "alpha" or "beta"
+    _atoms: tuple[Atom, ...] = field(repr=False)
+    _shells: tuple[Shell, ...] = field(repr=False)
+
+    def write_molden(self, path: Path) -> None:
+        """Write the right and the left orbital, with an overlap of 1 and the pole strength as their occupation."""
+        scale = np.sqrt(abs(self.pole_strength)) or 1.0
+        sides = {"right": self.right, "left": self.left}
+        orbitals = [Orbital(x / scale, self.energy, self.pole_strength, self.spin, name) for name, x in sides.items()]
+        write_molden(path, self._atoms, self._shells, orbitals)
+
+
+def dyson_orbital(result: Values, number: int) -> DysonOrbital:
+    state = result.root(number)
+    if state.dyson_orbitals is None or state.pole_strength is None:
+        raise InputError(
+            f"Root {number} of {result.method} has no Dyson orbital. Call properties() with an IP or EA method."
+        )
+    right, left = state.dyson_orbitals
+    norms = np.linalg.norm(state.dyson_orbitals, axis=1)
+    balance = np.sqrt(norms[1] / norms[0]) if norms.all() else 1.0
+    energy, spin = -binding_energy(result, state), state.change[1:] or "alpha"
+    return DysonOrbital(balance * right, left / balance, state.pole_strength, energy, spin, result.atoms, result.shells)

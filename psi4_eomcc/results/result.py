@@ -17,6 +17,10 @@ class Result(Values):
         """The singular vectors of the right-hand singles of a root."""
         return orbitals.natural_transition_orbitals(self, number)
 
+    def dyson_orbital(self, number: int) -> orbitals.DysonOrbital:
+        """Of an ionised or attached root."""
+        return orbitals.dyson_orbital(self, number)
+
     def to_json(self, path: Path | None = None) -> str:
         """The result as versioned JSON, also written to `path` if given. It holds all but the doubles amplitudes."""
         return serialise.to_json(self, path)
@@ -28,13 +32,15 @@ class Result(Values):
 
     def plot_spectrum(
         self, path: Path | None = None, *, kind: str = "absorption", unit: str = "eV", width: float = 0.3,
-        gauge: str = "length", axes: Any = None,
+        gauge: str = "length", axes: Any = None, initial: int | None = None,
     ) -> Any:  # fmt: skip
         """Plot sticks and Gaussian bands of full width `width` eV, and return the matplotlib axes.
 
-        `kind` is "absorption" or "cd", `unit` "eV" or "nm", and `gauge` "length" or "velocity".
+        `kind` is "absorption", "cd" or "photoelectron", `unit` "eV" or "nm", and `gauge` "length" or "velocity".
+        Light is absorbed by the root `initial`: by default the ground state, 0, or else the lowest of the ions or
+        of the spin-flipped states.
         """
-        return spectrum.plot_spectrum(self, path, kind, unit, width, gauge, axes)
+        return spectrum.plot_spectrum(self, path, kind, unit, width, gauge, axes, initial)
 
     def __str__(self) -> str:
         return tables.summary(self)

@@ -104,7 +104,9 @@ def _check_shapes(result: Values, basis: int | None) -> None:
     check(result, "result", occupied_orbitals=[(basis, o)], virtual_orbitals=[(basis, v)], t1=[(o, v)], l1=[(o, v)])
     check(result, "result", spin_densities=[(2, basis, basis)], dipole=[(3,)], transition_dipoles=[(levels, levels, 3)])
     check(result, "result", oscillator_strengths=[(2, levels, levels)], rotatory_strengths=[(2, levels, levels)])
+    check(result, "result", gradient=[(len(result.atoms), 3)])
     for n, state in enumerate(result.states):
         where = f"result.states[{n}]"
         check(state, where, r1=[(o, v), (o,), (v,)], l1=[state.r1.shape], dipole=[(3,)])
         check(state, where, density=[(basis, basis)], transition_densities=[(2, basis, basis)])
+        check(state, where, spin_densities=[(2, basis, basis)], dyson_orbitals=[(2, basis)])

@@ -65,6 +65,8 @@ def _properties(result: Values) -> Table:
         "R (len)": lambda s: _number(s.rotatory_strength, 6),
         "R (vel)": lambda s: _number(s.rotatory_strength_velocity, 6),
     }
+    if any(state.pole_strength is not None for state in result.states):
+        columns["Pole strength"] = lambda s: _number(s.pole_strength, 6)
     return _table(result.states, columns | {f"Dipole {name}": dipole(k) for k, name in enumerate("xyz")})
 
 
@@ -90,7 +92,12 @@ def _sections(result: Values) -> dict[str, Table]:
         exact = result.doubles_block == "full" and "mbpt2" not in result.method
         source = "first-order" if "mbpt2" in result.method else "the full"
         note = "" if exact else f"; approximate, from this method's vectors and {source} Lambda"
+        note += "; from the vectors and eigenvalues before the triples correction" * ("(a)*" in result.method)
+        note += "; from root 1" * (not result.is_excitation) + "; relaxed dipoles" * result.relaxed
         sections[f"Oscillator strengths f, rotatory strengths R and dipoles (atomic units{note})"] = _properties(result)
+    if result.gradient is not None:
+        rows = [[atom.symbol, *(_number(x, 10) for x in row)] for atom, row in zip(result.atoms, result.gradient)]
+        sections["Gradient of the returned energy (Eh/bohr)"] = [["Atom", "x", "y", "z"], *rows]
     return sections
 
 

@@ -76,7 +76,11 @@ class State(Frozen):
     truncation_correction: float | None = None  # for the frozen natural orbitals
     # Densities are over atomic orbitals and summed over spin.
     density: np.ndarray | None = field(default=None, repr=False)
+    spin_densities: np.ndarray | None = field(default=None, repr=False)  # α and β, if the density is relaxed
     transition_densities: np.ndarray | None = field(default=None, repr=False)  # ⟨0|p†q|n⟩ and ⟨n|p†q|0⟩
+    # For ions: the right and the left Dyson orbital of one spin, over atomic orbitals, and the product of the two
+    dyson_orbitals: np.ndarray | None = field(default=None, repr=False)
+    pole_strength: float | None = None
     _r2: Tensor | None = field(default=None, repr=False)
     _l2: Tensor | None = field(default=None, repr=False)
 
@@ -120,6 +124,8 @@ class Values(Frozen):
     # [gauge, m, n] is the strength from state m to state n, in the length and the velocity gauge.
     oscillator_strengths: np.ndarray | None = field(default=None, repr=False)
     rotatory_strengths: np.ndarray | None = field(default=None, repr=False)
+    relaxed: bool = field(default=False, repr=False)  # whether densities and dipoles have the orbitals' response
+    gradient: np.ndarray | None = field(default=None, repr=False)  # of `total_energy`, by atom
     atoms: tuple[Atom, ...] = field(default=(), repr=False)
     shells: tuple[Shell, ...] = field(default=(), repr=False)
     _t2: Tensor | None = field(default=None, repr=False)
@@ -139,6 +145,11 @@ class Values(Frozen):
         return None if self.spin_densities is None else self.spin_densities.sum(axis=0)
 
     @property
+    def is_excitation(self) -> bool:
+        """Whether the states have the charge and the spin projection of the ground state."""
+        return not any(kind in self.method for kind in ("-ip-", "-ea-", "-sf-"))
+
+    @property
     def returned(self) -> State | None:
         """The state whose energy was returned, unless that is the ground state."""
         return None if self.target is None else self.root(self.target)
@@ -152,3 +163,8 @@ class Values(Frozen):
         if not 1 <= number <= len(self.states):
             raise InputError(f"There is no root {number}; this result has {len(self.states)}, counted from 1.")
         return self.states[number - 1]
+
+
+def binding_energy(result: Values, ion: State) -> float:
+    """The ionisation energy, or for an attached state the electron affinity."""
+    return -ion.excitation_energy if "-ea-" in result.method else ion.excitation_energy

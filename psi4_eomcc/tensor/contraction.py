@@ -10,6 +10,7 @@ from ..runtime import storage
 from .adjoint import Trace
 from .relayout import new_data
 from .spaces import combine, negate
+from .tape import Taped, value_of
 from .tensor import Axes, Form, Tensor, layout_of, lower_precision
 
 
@@ -76,6 +77,13 @@ def _contract_pair(spec: str, a: Tensor, b: Tensor) -> Tensor:
         return Trace(spaces, charge, (a, 1.0, lambda y: _contract_pair(f"{output},{b_names}->{a_names}", y, b)))
     if isinstance(b, Trace):
         return _contract_pair(f"{b_names},{a_names}->{output}", b, a)
+    if isinstance(a, Taped) or isinstance(b, Taped):
+        first, second = value_of(a), value_of(b)
+        return Taped(
+            _contract_pair(spec, first.once(), second.once()),
+            (a, lambda y: _contract_pair(f"{output},{b_names}->{a_names}", y, second.once())),
+            (b, lambda y: _contract_pair(f"{output},{a_names}->{b_names}", y, first.once())),
+        )
 
     # Leave the larger operand as it lies. Of two alike, rearrange the constant, which remembers the new form.
     if (math.prod(a.shape), a.batch) < (math.prod(b.shape), b.batch):

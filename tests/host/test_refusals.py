@@ -53,8 +53,6 @@ def test_refused_before_the_amplitudes(psi4, method, options, cause):
 @pytest.mark.parametrize(
     ("method", "wanted"),
     [
-        ("eom-ip-ccsd", "oscillator_strength"),
-        ("eom-ea-ccsd", "dipole"),
         ("dcsd", "oscillator_strength"),
         ("py-ccsd(t)", "dipole"),
         (EOM, "polarizability"),

@@ -90,11 +90,18 @@ def _guesses(problem: Problem, sector: Sector, task: Task) -> list[np.ndarray]:
     return vectors
 
 
-def with_left_vectors(spectrum: Spectrum, task: Task) -> Spectrum:
-    """The same roots, each with the left vector that is biorthonormal to all their amplitudes."""
-    with task.log.phase("Left vectors"):
-        left, operator = spectrum.finder.left(spectrum.found), spectrum.problem.operator
-        roots = [
-            replace(x, left=operator(x.sector).space.unpack(left[x.sector][x.row] / x.scale)) for x in spectrum.roots
-        ]
+def with_left_vectors(spectrum: Spectrum, task: Task, needed: list[Root] | None = None) -> Spectrum:
+    """The same roots, with left vectors that are biorthonormal to their amplitudes: all, or at least the `needed`."""
+    found: dict[Sector, Roots] = {}
+    for root in (each for each in (spectrum.roots if needed is None else needed) if each.left is None):
+        values, residuals, vectors, wanted, *_ = spectrum.found[root.sector]
+        count = spectrum.problem.wanted(root.row + 1).among(values)
+        if root.sector not in found or count > len(found[root.sector].values):
+            found[root.sector] = Roots(values[:count], residuals[:count], vectors[:count], wanted)
+    with task.log.phase("Left vectors", announce=bool(found)):
+        left, roots = spectrum.finder.left(found), list(spectrum.roots)
+        for n, root in enumerate(roots):
+            if root.row < len(left.get(root.sector, ())):
+                space = spectrum.problem.operator(root.sector).space
+                roots[n] = replace(root, left=space.unpack(left[root.sector][root.row] / root.scale))
     return replace(spectrum, roots=roots)

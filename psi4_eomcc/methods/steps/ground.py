@@ -1,5 +1,6 @@
 """The ground state: its amplitudes, H̄, and the multipliers Λ."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -70,7 +71,7 @@ def solve_amplitudes(h: Hamiltonian, task: Task) -> Ground:
 def _first_order(h: Hamiltonian, task: Task) -> Ground:
     _record_reference(h, task)
     denominators = Denominators(h)
-    first = denominators.space.unpack(-denominators.divide(denominators.driving))
+    first = denominators.first_order()
     t = Amplitudes(0.0 * first.singles, first.doubles)
     if denominators.vanish:
         task.log.warn("An orbital-energy denominator vanishes, so there is no MP2 energy.")
@@ -160,6 +161,23 @@ def solve_multipliers(ground: Ground, hbar: Hbar, task: Task) -> Amplitudes:
         vector = iteration.solve(ground.h.occupation * space.adjoint(ground.t))
         task.findings.add({f"{name} LAMBDA PSEUDOENERGY": pseudoenergy(vector)})
         return _recorded_multipliers(ground, vector, task)
+
+
+def solve_linear(
+    ground: Ground, product: Callable[[np.ndarray], np.ndarray], constant: np.ndarray, name: str, task: Task,
+    start: np.ndarray | None = None,
+) -> np.ndarray:  # fmt: skip
+    """constant + product(x) = 0, where the product is with the Jacobian or its transpose."""
+    linear = Equations(
+        f"equations for the {name}",
+        "Value",
+        lambda x: constant + product(x),
+        lambda x: float(constant @ x),
+        task.settings.lambda_convergence,
+        f"{stamp(ground.t)} {constant @ constant:.7e}",
+    )
+    iteration = Iteration(linear, ground.denominators, task.job, task.plan.limits.single_precision)
+    return iteration.solve(-constant / ground.denominators.safe if start is None else start)
 
 
 def _recorded_multipliers(ground: Ground, vector: np.ndarray, task: Task) -> Amplitudes:

@@ -39,7 +39,7 @@ def canonical_orbitals(task: Task) -> str:
 
 
 def for_iterations(h: Hamiltonian, task: Task) -> Hamiltonian:
-    """Factors move to the basis of the correlated orbitals, and give V± once and for all if there is room."""
+    """Factors move to the basis of the correlated orbitals, and give V± once and for all if it can be stored."""
     if not isinstance(h.repulsion, FactoredRepulsion):
         return h
     with task.log.phase("Integrals", announce=False):
@@ -48,9 +48,9 @@ def for_iterations(h: Hamiltonian, task: Task) -> Hamiltonian:
             repulsion = projected(repulsion, h.reference)
             holes, particles = (over_basis_of(repulsion, each, h.spin_orbital) for each in (h.holes, h.particles))
             h = replace(h, holes=holes, particles=particles)
-        uses_ladder = task.settings.method.iterated or task.settings.block == "full"
-        stored = uses_ladder and task.plan.sort_window is None
-        return replace(h, repulsion=StoredRepulsion.copy_of(repulsion) if stored else repulsion)
+        if not task.plan.rebuilt_ladder:
+            repulsion = StoredRepulsion.copy_of(repulsion, spill=task.plan.sort_window is not None)
+        return replace(h, repulsion=repulsion)
 
 
 def correlated_hamiltonian(task: Task, dtype: type = np.float64) -> Hamiltonian:

@@ -49,6 +49,9 @@ class Denominators:
         """Whether first order divides by zero."""
         return bool(np.any((np.abs(self.gaps) < VANISHING_GAP) & (np.abs(self.driving) > 1e-12)))
 
+    def first_order(self) -> Amplitudes:
+        return self.space.unpack(-self.divide(self.driving))
+
     def divide(self, x: np.ndarray) -> np.ndarray:
         return np.divide(x, self.gaps, out=np.zeros_like(self.gaps), where=np.abs(self.gaps) >= VANISHING_GAP)
 

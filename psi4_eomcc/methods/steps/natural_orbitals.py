@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...equations.common import CCSD, Amplitudes
+from ...equations.common import CCSD
 from ...equations.densities import virtual_density
 from ...equations.manifolds import ground_manifold
 from ...hamiltonian import (
@@ -63,11 +63,8 @@ def natural_space(task: Task) -> Iterator[tuple[Hamiltonian, Task]]:
             whole = _Guide(h, task)
             density = whole.density()
             reference = _as_saved(truncated(h, density, lambda *x: _choose(task, *x)), task)
-            kept = [sum(reference.counts(Role.VIRTUAL, spin)) for spin in range(1 + h.spin_orbital)]
-            log(
-                f"Natural orbitals: {sum(kept)} of {h.virtual.size} virtual {'spin ' * h.spin_orbital}orbitals are kept",
-                0,
-            )
+            kept = sum(sum(reference.counts(Role.VIRTUAL, spin)) for spin in range(1 + h.spin_orbital))
+            log(f"Natural orbitals: {kept} of {h.virtual.size} virtual {'spin ' * h.spin_orbital}orbitals are kept", 0)
             log(f"By irrep: {reference.counts(Role.VIRTUAL)}")
             repulsion, spin_orbital = projected(h.repulsion, reference), h.spin_orbital
             del h
@@ -93,8 +90,7 @@ class _Guide:
         ground = first_order_amplitudes(h, task)
         self.stamp, self.virtual = stamp(ground.t), coefficients(h.reference, h.spin_orbital, Role.VIRTUAL).to_dense()
         self.energies = {part: task.findings.result.variables[f"MP2 {part} ENERGY"] for part in _PARTS}
-        first = ground.space.unpack(-ground.denominators.divide(ground.denominators.driving))
-        self._density = virtual_density(h, ground_manifold(h), Amplitudes(first.singles, ground.t.doubles))
+        self._density = virtual_density(h, ground_manifold(h), ground.denominators.first_order())
         self._earlier = frames(task) if _is_lowered(h, task) else None
         self.requests = requests or (_more_than_wanted(h, task) if task.settings.method.states else [])
         self.singles: dict[str, list[tuple[float, np.ndarray]]] = {}

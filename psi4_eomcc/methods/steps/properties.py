@@ -7,6 +7,7 @@ import numpy as np
 from ...equations.common import Amplitudes
 from ...equations.densities import Vector, density
 from ...equations.manifolds import Manifold
+from ...equations.spectator import Spectator
 from ...equations.strengths import strengths
 from ...hamiltonian import AtomicOrbitals, Role, orbitals_over
 from ...results.values import State
@@ -27,8 +28,34 @@ class Densities:
         self.bra, self.ket = Vector(1.0, multipliers), Vector(1.0, Amplitudes(0.0 * t.singles, 0.0 * t.doubles))
 
     def by_spin(self, manifold: Manifold, bra: Vector, ket: Vector, overlap: float) -> np.ndarray:
-        gamma = density(self.ground.h, self.ground.t, manifold, bra, ket, overlap)
+        if manifold.holes == manifold.particles:
+            gamma = density(self.ground.h, self.ground.t, manifold, bra, ket, overlap)
+        else:
+            spectator, gamma = self._with_spectator(manifold, bra, ket, overlap)
+            gamma = np.delete(np.delete(gamma, spectator.index, 0), spectator.index, 1)
         return self._active @ gamma @ self._active.swapaxes(1, 2) + overlap * self._core
+
+    def _with_spectator(
+        self, manifold: Manifold, bra: Vector, ket: Vector, overlap: float
+    ) -> tuple[Spectator, np.ndarray]:
+        spectator = Spectator(self.ground.h, manifold)
+        bra, ket = (
+            Vector(
+                x.reference,
+                spectator.amplitudes(x.amplitudes) if x.reference else spectator.excitation(x.amplitudes, is_left),
+            )
+            for x, is_left in ((bra, True), (ket, False))
+        )
+        t = spectator.amplitudes(self.ground.t)
+        return spectator, density(spectator.orbitals, t, self.ground.space.manifold, bra, ket, overlap)
+
+    def dyson_orbitals(self, manifold: Manifold, bra: Vector, ket: Vector) -> tuple[np.ndarray, float]:
+        """The right and the left one of an ion, and their product: transition densities to and from the spectator."""
+        spectator, down = self._with_spectator(manifold, self.bra, ket, 0.0)
+        up, index = self._with_spectator(manifold, bra, self.ket, 0.0)[1], spectator.index
+        pair = (down[:, index], up[index]) if spectator.is_virtual else (down[index], up[:, index])
+        right, left = np.delete(pair[0], index) / self.ground.h.occupation, np.delete(pair[1], index)
+        return np.array([self._active.sum(axis=0) @ each for each in (right, left)]), float(right @ left)
 
     def moments(self, density: np.ndarray) -> np.ndarray:
         """Of −r, ∇ and r × ∇."""
@@ -74,12 +101,17 @@ def state_properties(densities: Densities, spectrum: Spectrum, task: Task) -> No
                 l1, l2 = bras[n].amplitudes
                 states[n] = replace(states[n], l1=l1.to_dense(), _l2=l2.once(), dipole=dipole)
                 states[n] = replace(states[n], density=0.5 * (own + own.T), transition_densities=with_ground)
+                if manifold.holes != manifold.particles:
+                    orbitals, strength = densities.dyson_orbitals(manifold, bras[n], kets[n])
+                    states[n] = replace(states[n], dyson_orbitals=orbitals, pole_strength=strength)
     for state in states:
         if state.imaginary_energy:
             moments[state.number], moments[:, state.number] = np.nan, np.nan
     oscillator, rotatory = strengths(np.array([0.0, *(root.value.real for root in roots)]), moments)
-    if task.settings.method.states == "ee":
-        states = [_with_strengths(x, oscillator[:, 0, x.number], rotatory[:, 0, x.number]) for x in states]
+    # Light takes the ground state to no ion and to no other spin projection, so those start from their lowest state.
+    initial = 0 if task.settings.method.states == "ee" else 1
+    for n in range(initial, len(states)):
+        states[n] = _with_strengths(states[n], oscillator[:, initial, n + 1], rotatory[:, initial, n + 1])
     task.findings.add(
         states=tuple(states),
         transition_dipoles=moments[:, :, 0].copy(),

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...equations.common import Amplitudes
 from ...equations.ground import covariant
-from ...equations.triples import Batch, Triples, ground_triples, levels_of, scheme_of
+from ...equations.triples import Batch, Derivatives, Triples, ground_triples, levels_of, scheme_of
 from ...errors import InputError
 from ...hamiltonian import Hamiltonian
 from ...runtime.checkpoint import Expected
@@ -16,6 +16,7 @@ from .ground import Ground, record_total
 from .iteration import VANISHING_GAP, stamp
 
 SINGLE_PRECISION_ERROR = 1e-9  # Eh; that of a whole correction
+SHARES_PER_THREAD = 2
 _SPIN_CASES = {3: "AAA", 1: "AAB", -1: "ABB", -3: "BBB"}
 
 
@@ -81,3 +82,17 @@ def triples_corrections(ground: Ground, multipliers: Amplitudes | None, task: Ta
     record_total("CCSD(T)", ground.energy + parenthesis, h, task)
     for name in () if lam is None else ("A-CCSD(T)", "LAMBDA-CCSD(T)"):
         record_total(name, ground.energy + asymmetric, h, task)
+
+
+def pulled_back(triples: Triples, coupling: np.ndarray, task: Task) -> Derivatives:
+    """`Triples.derivatives` over all batches. Each share returns tensors as large as the factors, so there are few."""
+    job, batches = task.job, triples.batches()
+    count = max(1, min(len(batches), SHARES_PER_THREAD * job.threads))
+    tasks, total = {n: (batches[n::count], coupling) for n in range(count)}, None
+    advance = job.log.progress(count)
+    with job.active(task.plan.threaded_triples):
+        for _, share in job.workers.map(Triples.derivatives, triples, tasks):
+            total = share if total is None else total.add(share)
+            advance(1)
+    assert total is not None
+    return total
