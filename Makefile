@@ -1,8 +1,11 @@
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/ready
+# Newer drivers look for the `psi4` program on PATH.
+export PATH := $(BIN):$(PATH)
+PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest -n 2 --dist worksteal
 
-.PHONY: example test lint benchmark setup
+.PHONY: example test test-slow lint benchmark setup
 
 example: $(READY)  ## Excited states of water, beside the values of Psi4's own code
 	mkdir -p build/example
@@ -10,12 +13,16 @@ example: $(READY)  ## Excited states of water, beside the values of Psi4's own c
 	@echo "The whole output is in build/example/cross_check.out"
 
 test: $(READY)
-	"$(BIN)/python" -m pytest -n 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: $(READY)  ## The sweeps over roots, gradients and damaged files, and the examples
+	$(PYTEST) -m slow
 
 lint: $(READY)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
 
 benchmark: $(READY)  ## The plugin, Psi4 and PySCF side by side; see docs/performance.md
 	"$(BIN)/python" -m benchmarks.peers

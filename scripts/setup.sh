@@ -2,14 +2,14 @@
 # usage: scripts/setup.sh DIRECTORY [ARGUMENTS OF pip install]
 #
 # Make a virtual environment in which both `python script.py` and `psi4 input.in` see Psi4 and what pip installs.
-# It uses the Psi4 on PATH, or else installs Debian's.
+# It uses the Psi4 on PATH, or else installs that of Debian 12.
 set -eu
 target=$1
 shift
 
 apt_install() {
     if ! command -v apt-get >/dev/null; then
-        echo "Missing: $*. There is no apt-get here; install Psi4 with conda (see the README)." >&2
+        echo "Missing: $*. There is no apt-get here; install it by other means." >&2
         exit 1
     fi
     sudo=$([ "$(id -u)" = 0 ] || echo sudo)
@@ -17,7 +17,19 @@ apt_install() {
     $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "$@"
 }
 
-command -v psi4 >/dev/null || apt_install psi4 python3-venv
+no_psi4() {
+    echo "There is no Psi4 on PATH, and only Debian 12 has a package of it. Get it with:" >&2
+    echo "    conda create -n psi4 -c conda-forge psi4 && conda activate psi4" >&2
+    exit 1
+}
+
+# An earlier run may have left its own launcher on PATH.
+mkdir -p "$target/bin"
+rm -f "$target/bin/psi4"
+if ! command -v psi4 >/dev/null; then
+    command -v apt-get >/dev/null || no_psi4
+    apt_install psi4 python3-venv || no_psi4
+fi
 
 # Only Psi4 itself knows which Python it was built for, and where its module and its program are.
 probe=$(mktemp -d)
@@ -34,9 +46,15 @@ if [ ! -x "$target/bin/pip" ]; then
     "$python" -c 'import ensurepip' 2>/dev/null || apt_install python3-venv
     "$python" -m venv --system-site-packages "$target"
 fi
-echo "$modules" >"$("$target/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/psi4.pth"
+site=$("$target/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+echo "$modules" >"$site/psi4.pth"
 printf '#!/bin/sh\nexec "$(dirname "$0")/python" "%s" "$@"\n' "$program" >"$target/bin/psi4"
 chmod +x "$target/bin/psi4"
+
+# A copy of the plugin beside Psi4 itself would hide an editable install, which Python looks at last.
+case " $* " in
+*" --editable "*) pwd >"$site/a_clone_of_psi4_eomcc.pth" ;;
+esac
 
 # A Psi4 that was built for NumPy 1, as Debian's 1.3.2 was, corrupts arrays under NumPy 2. NumPy's own wheel brings a
 # tuned BLAS, which Debian's NumPy may lack.

@@ -167,7 +167,9 @@ class Response:
 
         def density(z: np.ndarray) -> np.ndarray:
             out = np.zeros_like(self._fock)
-            for frame, step, mask, own in zip(frames, steps, masks, np.split(z, np.cumsum([mask.sum() for mask in masks]))):
+            for frame, step, mask, own in zip(
+                frames, steps, masks, np.split(z, np.cumsum([mask.sum() for mask in masks]))
+            ):
                 matrix = np.zeros(mask.shape)
                 matrix[mask] = own
                 out += self._density(frame, {spin: (matrix + matrix.T) * np.abs(x) for spin, x in step.items()})

@@ -66,8 +66,8 @@ class Derivatives:
         self._wfn, self._basis = wfn, reference.basis
         self._fittings: list[Fitting | None] = [None]  # of the correlation, and of an SCF that differs; none if exact
         if isinstance(integrals, FittedIntegrals):
-            auxiliary = _auxiliary_of_scf(wfn)
-            self._fittings = [integrals.fitting, auxiliary and Fitting(wfn, reference.basis, auxiliary)]
+            auxiliary, dependent = _auxiliary_of_scf(wfn), core.get_option("SCF", "DF_FITTING_CONDITION")
+            self._fittings = [integrals.fitting, auxiliary and Fitting(wfn, reference.basis, auxiliary, dependent)]
 
     def scf_repulsion(self, log: Log) -> Repulsion | None:
         if len(self._fittings) == 1:

@@ -29,9 +29,11 @@ def auxiliary_basis(
 
 
 class Fitting:
-    def __init__(self, wfn: core.Wavefunction, basis: Space, auxiliary: core.BasisSet) -> None:
+    def __init__(
+        self, wfn: core.Wavefunction, basis: Space, auxiliary: core.BasisSet, dependent: float = DEPENDENT
+    ) -> None:
         self._wfn, self._pairs, self.auxiliary = wfn, pairs_of(basis), auxiliary
-        self._zero = core.BasisSet.zero_ao_basis_set()
+        self._zero, self._dependent = core.BasisSet.zero_ao_basis_set(), dependent
 
     def _parts(self) -> list[slice]:
         return storage.slices(self.auxiliary.nbf(), storage.budget().tile // (8 * self._pairs.basis.size**2))
@@ -49,7 +51,7 @@ class Fitting:
             adapted = adapter.T @ three_index[part] @ adapter
             for irrep, (p, q) in self._pairs.members.items():
                 raw[irrep][:, part] = adapted[:, p, q].T
-        kept = values > DEPENDENT * values[-1]
+        kept = values > self._dependent * values[-1]
         return raw, vectors[:, kept] / np.sqrt(values[kept])
 
     def repulsion(self) -> FactoredRepulsion:

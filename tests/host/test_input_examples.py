@@ -18,10 +18,18 @@ def run_input(path):
     return done.stdout, Path("example.out").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_example_runs_without_a_warning(psi4, path):
     printed, output = run_input(path)
     assert printed.strip() and "with its own solvers" in output and "  Warning: " not in output
+
+
+def test_the_readmes_input_prints_what_the_readme_shows(psi4):
+    job, table = (EXAMPLES[0].parents[1] / "README.md").read_text().split("```python\n")[1].split("```\n")[:3:2]
+    Path("water.in").write_text(job)
+    printed = run_input("water.in")[0]
+    assert all(row.split()[4] in printed for row in table.splitlines()[2:]) and "Warning" not in printed
 
 
 def test_options_survive_a_bare_clean_options(psi4):
