@@ -1,6 +1,12 @@
-"""How far the cheaper methods lie from EOM-CCSD. States are paired by the overlap of their singles."""
+"""Each EOM method against QUEST's best estimates, and what natural orbitals change.
 
+A published state is the EOM-CCSD root with its energy. Another method's state is the one whose singles are most alike.
+"""
+
+import argparse
+import json
 import os
+import time
 from typing import Any
 
 import numpy as np
@@ -8,77 +14,129 @@ import psi4
 from scipy.optimize import linear_sum_assignment
 
 import psi4_eomcc
+from psi4_eomcc import Result
 from psi4_eomcc.results.units import EV
 
-from .cases import FORMALDEHYDE, WATER
-from .jobs import EOM, THREADS, print_table
+from .jobs import BUILD, EOM, print_table
+from .quest import QUEST, Molecule
 
-MOLECULES = [
-    WATER,
-    FORMALDEHYDE,
-    "C\nO 1 1.128",
-    "N\nN 1 1.098",
-    "S\nH 1 1.336\nH 1 1.336 2 92.1",
-    "C 0 0 0.667\nC 0 0 -0.667\nH 0 0.923 1.232\nH 0 -0.923 1.232\nH 0 0.923 -1.232\nH 0 -0.923 -1.232",
-]
-# For each kind of state: the reference method, its options, the number of roots, and the (method, H_DD) to compare.
-_EXCITED = [(EOM, "dressed_fock"), ("p-eom-ccsd", "bare_fock"), ("eom-mbpt2", "full"), ("p-eom-mbpt2", "bare_fock")]
-KINDS: dict[str, tuple[str, str, int, list[tuple[str, str]]]] = {
-    "Singlets": (EOM, "singlet", 5, [("eom-dcsd", "full"), *_EXCITED]),
-    "Triplets": (EOM, "triplet", 4, [("eom-dcsd", "full"), *_EXCITED]),
-    "Ionised": ("eom-ip-ccsd", "singlet", 3, [("eom-ip-ccsd", "dressed_fock"), ("eom-ip-ccsd", "bare_fock")]),
-    "Attached": ("eom-ea-ccsd", "singlet", 3, [("eom-ea-ccsd", "dressed_fock"), ("eom-ea-ccsd", "bare_fock")]),
+TRIPLES, NATURAL = "eom-ccsd(t)(a)*", "with `nat_orbs`"
+# By row: the method, its options, and how many more roots it needs to hold the same states.
+VARIANTS: dict[str, tuple[str, dict[str, Any], int]] = {
+    f"`{TRIPLES}`": (TRIPLES, {}, 0),
+    f"`{EOM}`": (EOM, {}, 0),
+    NATURAL: (EOM, {"nat_orbs": True}, 0),
+    "with `dressed_fock`": (EOM, {"eomcc_doubles_block": "dressed_fock"}, 1),
+    "`eom-dcsd`": ("eom-dcsd", {}, 0),
+    "`eom-mbpt2`": ("eom-mbpt2", {}, 1),
+    "`p-eom-ccsd`": ("p-eom-ccsd", {}, 1),
+    "`p-eom-mbpt2`": ("p-eom-mbpt2", {}, 1),
 }
+SAME_STATE = 0.004  # eV
+Record = dict[str, Any]
 
 
-def _states(method: str, scf: Any, **options: Any) -> tuple[psi4_eomcc.State, ...]:
+def _run(method: str, scf: Any, **options: Any) -> tuple[Result, float]:
     psi4.set_options(options)
-    return psi4_eomcc.results(psi4.energy(method, ref_wfn=scf, return_wfn=True)[1]).states
+    start = time.process_time()
+    result = psi4_eomcc.results(psi4.energy(method, ref_wfn=scf, return_wfn=True)[1])
+    for name in options:
+        psi4.core.revoke_global_option_changed(name.upper())
+    psi4.set_options({"nat_orbs": False})
+    return result, time.process_time() - start
 
 
-def _errors(exact: tuple[psi4_eomcc.State, ...], cheap: tuple[psi4_eomcc.State, ...]) -> list[float]:
-    """In eV, for each state that is mostly singles and has a partner. A degenerate level counts once."""
-    exact, cheap = (tuple(s for s in states if s.singles_weight > 0.5) for states in (exact, cheap))
-    left, right = (np.array([s.r1.ravel() / np.linalg.norm(s.r1) for s in states]) for states in (exact, cheap))
-    overlap = np.abs(left @ right.T)
-    pairs = [(exact[m], cheap[n]) for m, n in zip(*linear_sum_assignment(-overlap)) if overlap[m, n] > 0.6]
-    return list(
-        {round(a.excitation_energy, 5): EV * (b.excitation_energy - a.excitation_energy) for a, b in pairs}.values()
+def _partners(exact: Result, other: Result, overlap: np.ndarray) -> dict[int, float]:
+    """By index in `exact`, the energy of its partner in eV. The members of a level are alike only as a whole."""
+    virtuals = exact.virtual_orbitals.T @ overlap @ other.virtual_orbitals
+    occupied = exact.occupied_orbitals.T @ overlap @ other.occupied_orbitals
+    left = np.array([s.r1.ravel() / np.linalg.norm(s.r1) for s in exact.states])
+    right = np.array([(occupied @ s.r1 @ virtuals.T).ravel() / np.linalg.norm(s.r1) for s in other.states])
+    weights = (left @ right.T) ** 2
+    return {
+        m: EV * other.states[n].excitation_energy
+        for m, n in zip(*linear_sum_assignment(-weights))
+        if weights[m].sum() > 0.5 and weights[m, n] > 0.2
+    }
+
+
+def _one_spin(scf: Any, spin: str, published: list[Any]) -> Record:
+    count, highest = len(published), max(state[0] for state in published)
+    while True:
+        exact = _run(EOM, scf, eomcc_spin=spin, eomcc_roots=count)[0]
+        energies = EV * exact.excitation_energies
+        if energies[-1] > highest - SAME_STATE:
+            break
+        count = len(energies) + 1 + len(published) // 2
+    places = [int(np.argmin(np.abs(energies - state[0]))) for state in published]
+    if any(abs(energies[n] - state[0]) > SAME_STATE for n, state in zip(places, published)):
+        raise SystemExit(f"EOM-CCSD gives {energies}, and QUEST {published}")
+    overlap, rows = psi4.core.MintsHelper(scf.basisset()).ao_overlap().np.copy(), {}
+    for row, (method, options, more) in VARIANTS.items():
+        other, seconds = _run(method, scf, eomcc_spin=spin, eomcc_roots=max(places) + 1 + more, **options)
+        partners = _partners(exact, other, overlap)
+        kept = len(other.virtual_labels) / len(exact.virtual_labels)
+        rows[row] = {"energies": [partners.get(n) for n in places], "seconds": seconds, "kept": kept}
+    return {"published": published, "rows": rows}
+
+
+def measure(molecule: Molecule) -> dict[str, Record]:
+    psi4.core.clean()
+    psi4.geometry(molecule.geometry.replace("; ", "\n"))
+    psi4.set_options({"basis": "aug-cc-pvtz", "num_frozen_docc": molecule.frozen, "scf_type": "pk", "d_convergence": 8})
+    scf = psi4.energy("scf", return_wfn=True)[1]
+    spins = {"singlet": molecule.singlets, "triplet": molecule.triplets}
+    return {spin: _one_spin(scf, spin, list(states)) for spin, states in spins.items() if states}
+
+
+def _statistics(pairs: list[tuple[float | None, float]], digits: int = 2) -> list[object]:
+    errors = np.array([ours - theirs for ours, theirs in pairs if ours is not None])
+    figures = f"{errors.mean():+.{digits}f}", f"{abs(errors).mean():.{digits}f}", f"{max(errors, key=abs):+.{digits}f}"
+    return [len(errors), *figures]
+
+
+def report(results: dict[str, dict[str, Record]]) -> None:
+    def pairs(row: str, column: int, *spins: str) -> list[tuple[float | None, float]]:
+        records = [each[spin] for each in results.values() for spin in spins if spin in each]
+        return [(x, state[column]) for r in records for x, state in zip(r["rows"][row]["energies"], r["published"])]
+
+    records = [record for each in results.values() for record in each.values()]
+    seconds = {row: sum(record["rows"][row]["seconds"] for record in records) for row in VARIANTS}
+    rows = [
+        [row, *_statistics(pairs(row, 1, "singlet")), *_statistics(pairs(row, 1, "triplet"))]
+        + [f"{seconds[row] / seconds[f'`{EOM}`']:.1f}"]
+        for row in VARIANTS
+    ]
+    columns = ["Mean", "Mean absolute", "Largest"]
+    print_table(
+        "Errors against the best estimates (eV)", ["", "Singlets", *columns, "Triplets", *columns, "Cost"], rows
     )
+    truncated = [
+        pair for r in records for pair in zip(r["rows"][NATURAL]["energies"], r["rows"][f"`{EOM}`"]["energies"])
+    ]
+    kept = np.mean([record["rows"][NATURAL]["kept"] for record in records])
+    rows = [
+        [f"{TRIPLES} less QUEST's", *_statistics(pairs(f"`{TRIPLES}`", 2, "singlet"), 4)],
+        [f"Natural orbitals ({kept:.0%} kept) less all", *_statistics(truncated, 4)],
+    ]
+    print_table("Differences (eV)", ["", "States", *columns], rows)
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--molecules", nargs="+", default=list(QUEST), choices=QUEST)
+    parser.add_argument("--resume", action="store_true", help="keep the molecules that an earlier run finished")
+    args = parser.parse_args()
     psi4.core.set_output_file(os.devnull, False)
-    psi4.set_memory("8 GB")
-    psi4.set_num_threads(THREADS)
-    errors: dict[tuple[str, str, str], list[float]] = {}
-    for geometry in MOLECULES:
-        psi4.geometry(geometry)
-        psi4.set_options({"basis": "aug-cc-pvdz", "freeze_core": True, "scf_type": "pk", "d_convergence": 8})
-        scf = psi4.energy("scf", return_wfn=True)[1]
-        for kind, (reference, spin, count, variants) in KINDS.items():
-            exact = _states(reference, scf, eomcc_spin=spin, eomcc_roots=count, eomcc_doubles_block="full")
-            for method, block in variants:
-                cheap = _states(method, scf, eomcc_roots=count + 4, eomcc_doubles_block=block)
-                errors.setdefault((kind, method, block), []).extend(_errors(exact, cheap))
-        psi4.core.clean()
-    rows = [
-        [
-            kind,
-            f"`{method}`",
-            f"`{block}`",
-            len(x),
-            f"{np.mean(x):+.2f}",
-            f"{np.abs(x).mean():.2f}",
-            f"{max(x, key=abs):+.2f}",
-        ]
-        for (kind, method, block), x in errors.items()
-    ]
-    print_table(
-        "Difference from EOM-CCSD in eV",
-        ["States", "Method", "H_DD", "Number", "Mean", "Mean absolute", "Largest"],
-        rows,
-    )
+    psi4.set_memory("6 GB")
+    path = BUILD / "accuracy.json"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    results = json.loads(path.read_text()) if args.resume and path.exists() else {}
+    for name in (name for name in args.molecules if name not in results):
+        print(name, flush=True)
+        results[name] = measure(QUEST[name])
+        path.write_text(json.dumps(results))
+    report(results)
 
 
 if __name__ == "__main__":

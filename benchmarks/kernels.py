@@ -10,7 +10,7 @@ import psi4
 import psi4_eomcc
 from psi4_eomcc.equations.common import Amplitudes
 from psi4_eomcc.equations.operator import EomOperator
-from psi4_eomcc.equations.triples import Triples
+from psi4_eomcc.equations.triples import Triples, ground_triples, levels_of, scheme_of
 from psi4_eomcc.runtime import allocator, parallel
 from psi4_eomcc.tensor import contract
 
@@ -38,10 +38,10 @@ def _operator(case: Case) -> EomOperator:
     return psi4_eomcc.eom_operator("eom-mbpt2")  # the values of the amplitudes do not matter for the time
 
 
-def _triples(operator: EomOperator) -> float:
-    w = operator.hbar
-    triples = Triples(w.v.h, Amplitudes(w.v.t1, w.t2))
-    return _seconds(lambda: parallel.run(triples.energies, triples.batches()), repeats=0)
+def _triples(operator: EomOperator, dtype: type = np.float64) -> float:
+    h, t = operator.hbar.v.h, Amplitudes(operator.hbar.v.t1, operator.hbar.t2)
+    triples = Triples(scheme_of(h), ground_triples(h, t), levels_of(h), dtype=dtype)
+    return _seconds(lambda: parallel.run(triples.overlaps, triples.batches()), repeats=0)
 
 
 def _per_vector(product: Callable[[np.ndarray], np.ndarray], size: int) -> float:
@@ -65,6 +65,7 @@ def _rates(operator: EomOperator) -> list[float]:
         BATCH * 0.5 * oo @ vv**2 / _seconds(lambda: w.v.ladder(r2)),
         BATCH * 2 * np.sum(ov**3) / _seconds(lambda: contract("mbej,imae->ijab", w.rings.ovvo, r2.once()).data()),
         triples / _triples(operator),
+        triples / _triples(operator, np.float32),
     ]
 
 
@@ -78,7 +79,8 @@ def main() -> None:
     for name in ("benzene", "formaldehyde", "methyloxirane"):
         operator = _operator(CASES[name])
         rows.append([name, *(f"{rate / dgemm:.0%}" for rate in _rates(operator))])
-    print_table(f"{hardware()}; DGEMM reaches {dgemm / 1e9:.0f} GFLOP/s", ["Case", "Ladder", "Ring", "Triples"], rows)
+    heading = ["Case", "Ladder", "Ring", "Triples", "Triples, single precision"]
+    print_table(f"{hardware()}; DGEMM reaches {dgemm / 1e9:.0f} GFLOP/s", heading, rows)
 
     table = []
     for carbons in (2, 3, 4, 5):

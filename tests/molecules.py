@@ -1,5 +1,7 @@
 """Geometries, and a short way to run one."""
 
+import pytest
+
 import psi4_eomcc
 
 WATER = "O\nH 1 0.96\nH 1 0.96 2 104.5"
@@ -37,6 +39,15 @@ def output(psi4):
 def is_old(psi4):
     """Psi4 1.3, whose driver has no sub-jobs and whose variables have the old names."""
     return psi4.__version__.startswith("1.3")
+
+
+def need_x2c(psi4):
+    """Skip on a Psi4 built without these integrals. An SCF that fails on them leaves it unusable."""
+    basis = psi4.core.BasisSet.build(psi4.core.Molecule.from_string("He"), "ORBITAL", "sto-3g")
+    try:
+        psi4.core.MintsHelper(basis).ao_pvp()
+    except RuntimeError:
+        pytest.skip("This Psi4 has no pVp integrals")
 
 
 def run_schema(psi4, molecule, driver, method, basis, keywords):

@@ -61,16 +61,17 @@ def _scaled_energies(result: Result) -> Values:
         if if_set(option) or any(if_set(each) is not None for each in names):
             scales[f"SCS-{name}", name] = [core.get_option("CCENERGY", each) for each in names]
     if if_set("SCSN_MP2"):
-        scales["SCS(N)-MP2", "MP2"] = [0.0, _SCSN_SAME_SPIN]
+        scales["SCSN-MP2" if versions.release() < (1, 4) else "SCS(N)-MP2", "MP2"] = [0.0, _SCSN_SAME_SPIN]
     values: Values = {}
     for (scaled, name), factors in scales.items():
-        parts = [f"{name} {part} ENERGY" for part in ("SINGLES", "OPPOSITE-SPIN CORRELATION", "SAME-SPIN CORRELATION")]
-        if parts[0] in result.variables:
-            energy = sum(factor * result.variables[part] for factor, part in zip([1.0, *factors], parts))
-            values |= {
-                f"{scaled} CORRELATION ENERGY": energy,
-                f"{scaled} TOTAL ENERGY": result.reference_energy + energy,
+        if (singles := result.variables.get(f"{name} SINGLES ENERGY")) is not None:
+            parts = {
+                f"{scaled} {part} CORRELATION ENERGY": factor * result.variables[f"{name} {part} CORRELATION ENERGY"]
+                for factor, part in zip(factors, ("OPPOSITE-SPIN", "SAME-SPIN"))
             }
+            energy = singles + sum(parts.values())
+            values |= parts | {f"{scaled} CORRELATION ENERGY": energy}
+            values[f"{scaled} TOTAL ENERGY"] = result.reference_energy + energy
     return values
 
 

@@ -81,7 +81,8 @@ def find_root(
         if norm < convergence.amplitude_residual and abs(energy - previous) < convergence.energy:
             return x, iteration
     what = f"{what} (residual {norms[-1]:.1e}, wanted {convergence.amplitude_residual:.0e}; raise maxiter)"
-    if len(norms) <= PATIENCE or min(norms) < 0.01 * min(norms[:-PATIENCE]):
+    on_its_way = len(norms) <= PATIENCE or min(norms) < 0.01 * min(norms[:-PATIENCE])
+    if on_its_way and len(norms) < Convergence().max_iterations:
         raise NotConverged(what, len(norms))
     error = Stalled(what, len(norms))
     error.best = best if min(norms) < 0.1 else None

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from molecules import C1, CH2, EOM, HOOH, NH2, WATER, is_old, output, prepare, run
+from molecules import C1, CH2, EOM, HOOH, NH2, WATER, is_old, need_x2c, output, prepare, run
 
 import psi4_eomcc
 
@@ -26,18 +26,16 @@ BASE = {"basis": "6-31g", "freeze_core": True, "r_convergence": 9}
 )
 def test_ccsd_t(psi4, geometry, options):
     prepare(psi4, geometry, **BASE | options)
-    try:
-        psi4.energy("scf")
-    except RuntimeError as error:
-        pytest.skip(f"This Psi4 cannot do the SCF: {str(error).strip().splitlines()[0]}")
+    if "relativistic" in options:
+        need_x2c(psi4)
     check = psi4_eomcc.cross_check("py-ccsd(t)")
     assert {"CCSD TOTAL ENERGY", "CCSD(T) TOTAL ENERGY"} <= {each.name for each in check.values}
     assert check.largest_difference < 2e-9
 
 
 def test_external_charges(psi4):
-    prepare(psi4, WATER + C1 + "\nno_com\nno_reorient", **BASE)
-    keywords = {} if is_old(psi4) else {"external_potentials": [[0.5, [0.0, 2.0, 6.0]]]}
+    molecule = prepare(psi4, "O 0 0 0\nH 0 0.76 0.59\nH 0 -0.76 0.59\nno_com\nno_reorient" + C1, **BASE)
+    keywords = {} if is_old(psi4) else {"external_potentials": [[0.5, [0.0, 2.0, 6.0]]], "molecule": molecule}
     if is_old(psi4):
         charges = psi4.core.ExternalPotential()
         charges.addCharge(0.5, 0.0, 1.0, 3.0)

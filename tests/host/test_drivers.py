@@ -49,14 +49,14 @@ def test_a_crossing_is_named_in_a_scan(psi4):
 
 
 def test_a_crossing_is_followed_in_an_optimisation(psi4):
-    """The second state bends open, and falls below the first on the way."""
-    prepare(psi4, "O\nH 1 0.96\nH 1 0.96 2 128", **SMALL, eomcc_roots=3, eomcc_target=2, geom_maxiter=4)
+    """The third state bends open, and falls below the second on the way."""
+    prepare(psi4, "O\nH 1 0.96\nH 1 0.96 2 106", **SMALL, eomcc_roots=3, eomcc_target=3, geom_maxiter=4)
     first = psi4_eomcc.results(psi4.energy(EOM, return_wfn=True)[1]).returned.irrep
     with suppress(psi4.ConvergenceError):
         psi4.optimize(EOM)
     starred = re.findall(r"^ +\*(\d) +(\w+) +singlet", output(psi4), re.M)
     assert {irrep for _, irrep in starred} == {first} and len({number for number, _ in starred}) > 1
-    assert "changed rank, from root 2" in output(psi4)
+    assert "changed rank, from root 3" in output(psi4)
 
 
 def test_no_rank_changes_within_a_degenerate_level(psi4):

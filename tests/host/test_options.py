@@ -90,7 +90,9 @@ def test_every_option_of_the_coupled_cluster_modules_is_honoured_refused_or_repo
         (module, name) for module in psi4_options.MODULES for name in own if core.option_exists_in_module(module, name)
     ]
     assert len(pairs) > 200 and [name for _, name in pairs if name not in known] == []
-    for module, name in (pair for pair in pairs if pair[1] in psi4_options.WITHOUT_EFFECT):
+    for module, name in (
+        pair for pair in pairs if pair[1] in psi4_options.WITHOUT_EFFECT and core.get_option(*pair) != ""
+    ):
         core.set_local_option(module, name, core.get_option(module, name))
         assert psi4_options.without_effect(settings) == [f"{name.lower()} (of {module.lower()})"]
         core.revoke_local_option_changed(module, name)

@@ -14,8 +14,15 @@ NOT_SET = {
     r"^LEFT-RIGHT": "LEFT-RIGHT CCSD EIGENVECTOR OVERLAP",
     r"ROOT .* QUADRUPOLE": "CC ROOT n QUADRUPOLE",
     r"^CC ROOT 0 DIPOLE [XYZ]": "CC ROOT 0 DIPOLE X",
+    r"ROOT .* D[AB]$": "CC ROOT n DA",
+    r"^CURRENT DIPOLE": "CURRENT DIPOLE",
+    r"^LCCSD": "LCCSD (+LMP2) TOTAL ENERGY",
 }
-DIFFERENT = {r"ITERATIONS": "CCSD ITERATIONS", r"^CURRENT (CORRELATION ENERGY|DIPOLE|ENERGY)": "CURRENT DIPOLE"}
+DIFFERENT = {
+    r"ITERATIONS": "CCSD ITERATIONS",
+    r"^CURRENT (CORRELATION ENERGY|DIPOLE|ENERGY)": "CURRENT DIPOLE",
+    r"ROOT ([1-9]|0 \(IN (?!A\)))[^>]*> ROOT": "CC ROOT m -> ROOT n",
+}
 SCALED = {"scs_ccsd": True, "scsn_mp2": True, "mp2_os_scale": 1.3}
 STRENGTHS = ["oscillator_strength", "rotational_strength"]
 
@@ -25,7 +32,8 @@ def variables_of(psi4, method, properties):
     psi4.core.clean_variables()
     call = psi4.properties if properties else psi4.energy
     _, wfn = call(method, return_wfn=True, **{"properties": properties} if properties else {})
-    return {name: np.ravel(np.asarray(x)) for name, x in (wfn.variables() | psi4.core.variables()).items()}
+    values = wfn.variables() | psi4.core.variables()
+    return {name: np.concatenate(list(map(np.ravel, getattr(x, "nph", [x])))) for name, x in values.items()}
 
 
 @pytest.mark.parametrize(
@@ -43,14 +51,14 @@ def variables_of(psi4, method, properties):
         ("ccsd(t)", "py-ccsd(t)", NH2, {"reference": "uhf"}, None),
         ("ccsd(at)", "lambda-ccsd(t)", "N\nN 1 1.5", {"freeze_core": True}, None),
         ("eom-ccsd", EOM, HOOH, {"roots_per_irrep": [2, 1], "basis": "sto-3g"}, STRENGTHS),
-        ("eom-ccsd", EOM, WATER, {"roots_per_irrep": [1, 0, 1, 0]}, ["dipole", "quadrupole"]),
+        ("eom-ccsd", EOM, WATER, {"roots_per_irrep": [1, 0, 1, 0]}, ["dipole", "quadrupole", "oscillator_strength"]),
     ],
 )
 def test_the_builtins_variables_are_ours(psi4, theirs, ours, geometry, options, properties):
     prepare(psi4, geometry, **{"basis": "6-31g", "r_convergence": 9} | options)
     expected, found = (variables_of(psi4, method, properties) for method in (theirs, ours))
     missing = [name for name in expected if name not in found and not any(re.search(x, name) for x in NOT_SET)]
-    assert missing == []
+    assert not missing, " | ".join(missing)
     for name in (each for each in expected if each in found and not any(re.search(x, each) for x in DIFFERENT)):
         # Psi4's driver loosens the vectors of its EOM properties to 1e-4.
         loose = ours == EOM and re.search("STRENGTH|EINSTEIN|DIPOLE|QUADRUPOLE|ROOT", name)
@@ -61,6 +69,33 @@ def test_each_deliberate_difference_is_in_the_docs():
     if not (page := Path(__file__).parents[2] / "docs/psi4.md").exists():
         pytest.skip("The tests were copied without the docs.")
     assert [name for name in (NOT_SET | DIFFERENT).values() if name not in page.read_text()] == []
+
+
+def test_strengths_between_excited_states_are_those_of_full_ci_for_two_electrons(psi4):
+    geometry = "3 1\nH 0 0.7 0\nH 0 -0.7 0\nHe 0.8 0.9 0.5\nH -0.7 -0.9 0.6"
+    prepare(psi4, geometry, basis="6-31g", r_convergence=8)
+    _, wfn = psi4.properties(EOM, properties=STRENGTHS, return_wfn=True)
+    mints, c, unit = psi4.core.MintsHelper(wfn.basisset()), wfn.Ca(), np.eye(wfn.nmo())
+
+    def for_both(matrix):
+        return np.kron(c.np.T @ matrix.np @ c.np, unit) + np.kron(unit, c.np.T @ matrix.np @ c.np)
+
+    h = for_both(wfn.H()) + np.asarray(mints.mo_eri(c, c, c, c)).transpose(0, 2, 1, 3).reshape(unit.size, -1)
+    exchange = np.einsum("ps,qr->pqrs", unit, unit).reshape(h.shape)
+    energies, states = np.linalg.eigh(h + 100 * (np.eye(len(h)) - exchange))  # singlets first
+    dipole, nabla, rotation = (
+        np.array([states.T @ for_both(x) @ states for x in operator])
+        for operator in (mints.ao_dipole(), mints.ao_nabla(), mints.ao_angular_momentum())
+    )
+    for m, n in ((0, 1), (1, 2), (1, 3), (2, 3)):
+        omega = energies[n] - energies[m]
+        expected = {
+            "OSCILLATOR STRENGTH (LEN)": 2 / 3 * omega * dipole[:, m, n] @ dipole[:, n, m],
+            "ROTATORY STRENGTH (LEN)": -0.5 * dipole[:, m, n] @ rotation[:, n, m],
+            "ROTATORY STRENGTH (VEL)": 0.5 / omega * nabla[:, m, n] @ rotation[:, n, m],
+        }
+        found = {name: psi4.variable(f"EOMCC ROOT {m} -> ROOT {n} {name}") for name in expected}
+        assert found == pytest.approx(expected, abs=1e-6)
 
 
 def test_module_and_the_names_of_roots(psi4):

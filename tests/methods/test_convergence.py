@@ -27,7 +27,7 @@ def test_excited_determinant_of_beryllium_keeps_to_its_own_state(psi4, method):
 @pytest.mark.parametrize("method", ["py-ccsd", "dcsd"])
 def test_lithium_fluoride_far_out_converges_alone_and_sooner_in_a_scan(psi4, method):
     def at(distance):
-        return run(psi4, method, f"Li\nF 1 {distance}", basis="cc-pvdz", e_convergence=8)
+        return run(psi4, method, f"Li\nF 1 {distance}", basis="cc-pvdz", e_convergence=8, guess="gwh")
 
     alone, name = at(6.3), f"{METHODS[method].ground_name} ITERATIONS"
     at(6.2)

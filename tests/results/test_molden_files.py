@@ -64,7 +64,7 @@ def orbital_overlaps(path):
 
 @pytest.mark.parametrize("kind", ["spherical", "cartesian"])
 def test_unnormalised_contractions_up_to_g(psi4, kind):
-    from psi4_eomcc.host.scf import atoms_of, shells_of
+    from psi4_eomcc.host.atomic_orbitals import atoms_of, shells_of
 
     molecule = prepare(psi4, "H 0 0 0\nH 0.3 0.5 0.7\nsymmetry c1\nno_reorient")
     shells = "".join(f"{letter} 2 1.00\n 1.9 0.7\n 0.8 2.1\n" for letter in "SPDFG")

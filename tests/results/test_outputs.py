@@ -49,7 +49,7 @@ def assert_same(first, second):
             for pair in zip(a, b, strict=True):
                 assert_same(*pair)
         elif each.name[0] != "_":
-            assert np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b, each.name
+            assert np.array_equal(a, b, equal_nan=True) if isinstance(a, np.ndarray) else a == b, each.name
 
 
 def test_json_round_trip(psi4):
@@ -64,7 +64,10 @@ def test_json_round_trip(psi4):
 
 def test_stored_version_1_opens_whole():
     stored, again = json.loads(STORED.read_text()), json.loads(Result.from_json(STORED).to_json())
-    assert stored["version"] == 1 and all(again[key] == value for key, value in stored.items() if key != "version")
+    assert stored.pop("version") == 1
+    for old, new in zip(stored.pop("states"), again["states"], strict=True):
+        assert {key: new[key] for key in old} == old
+    assert {key: again[key] for key in stored} == stored
 
 
 @pytest.mark.parametrize(

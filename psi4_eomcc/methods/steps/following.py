@@ -72,9 +72,10 @@ class Follower:
         best = int(np.argmax(overlaps := _overlaps(roots, self._task)))
         self._task.log(f"Following root {best + 1}; its overlap with the last step is {overlaps[best]:.4f}.", 0)
         if self._history.relation == "displacement":
-            if len(level_of(self._state, self._history.result)) > 1:
-                self._task.log("It is one of a degenerate level, which the displacement may split.", 0)
-            elif overlaps[best] < UNMIXED:
+            stays_a_level = len(level_of(self._state, self._history.result)) > 1 and any(
+                each is not roots[best] and abs(each.energy - roots[best].energy) < SAME_LEVEL for each in roots
+            )
+            if overlaps[best] < UNMIXED and not stays_a_level:
                 raise StatesMix(
                     f"Root {self._state.number} mixes with a close state within one step of the finite difference "
                     f"(overlap {overlaps[best]:.3f}), so the derivative would be wrong. Move away from the crossing."
