@@ -9,7 +9,7 @@ import psi4
 
 import psi4_eomcc
 from psi4_eomcc.atoms import E1, State, triples_classes
-from psi4_eomcc.atoms.gaussian_basis import non_relativistic_ion, solve_block
+from psi4_eomcc.atoms.radial.gaussian_basis import non_relativistic_ion, solve_block
 from psi4_eomcc.report.units import EV
 
 from .jobs import ROOT, THREADS, hardware, print_table

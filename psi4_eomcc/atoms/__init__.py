@@ -1,15 +1,15 @@
 """Matrix elements of atoms with one valence electron, complete through fourth order. Independent of Psi4."""
 
-from .angular import reduced_harmonic
-from .gaussian_basis import FockBlock, GaussianShell, fock_blocks
-from .matrix_element import reduced_matrix_element
-from .operators import E1, E2, Operator, electric_multipole
-from .orbitals import Ion, RadialFunctions, RadialOrbitals, radial_integrals
-from .result import MatrixElement
-from .spatial import AmplitudeSolver, AttachedState, SpatialAmplitudes, SpatialOrbitals
-from .states import State
-from .table import format_table
-from .triples import triples_classes
+from .angular.states import State
+from .angular.tensors import reduced_harmonic
+from .manybody.triples import triples_classes
+from .radial.gaussian_basis import FockBlock, GaussianShell, fock_blocks
+from .radial.operators import E1, E2, Operator, electric_multipole
+from .radial.orbitals import Ion, RadialFunctions, RadialOrbitals, radial_integrals
+from .report.result import MatrixElement
+from .report.table import format_table
+from .spatial.amplitudes import AmplitudeSolver, AttachedState, SpatialAmplitudes, SpatialOrbitals
+from .spatial.matrix_element import reduced_matrix_element
 
 __all__ = [
     "E1",

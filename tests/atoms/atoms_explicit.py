@@ -8,9 +8,10 @@ from itertools import product
 import numpy as np
 from opt_einsum import contract
 
-from psi4_eomcc.atoms.angular import multipoles, scalar_products, unit_tensor
-from psi4_eomcc.atoms.coulomb import Coulomb
-from psi4_eomcc.atoms.states import two_j_of
+from psi4_eomcc.atoms.angular.states import two_j_of
+from psi4_eomcc.atoms.angular.tensors import scalar_products, unit_tensor
+from psi4_eomcc.atoms.angular.wigner import multipoles
+from psi4_eomcc.atoms.radial.coulomb import Coulomb
 
 
 def doubles(energies, g, n_core, lower):

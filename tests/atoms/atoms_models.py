@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from psi4_eomcc.atoms import GaussianShell, Ion, Operator, RadialFunctions, RadialOrbitals, fock_blocks
-from psi4_eomcc.atoms.states import l_of
+from psi4_eomcc.atoms.angular.states import l_of
 
 
 def model_ion(counts, seed=0):

@@ -10,7 +10,7 @@ from atoms_explicit import spin_orbital_classes
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial.polynomial import polyval
 
-from psi4_eomcc.atoms.expectation import ValenceAmplitudes, ccsd_element
+from psi4_eomcc.atoms.manybody.expectation import ValenceAmplitudes, ccsd_element
 
 W, V = 1, 0
 # Seed, core orbitals, excited orbitals, complex, parity.

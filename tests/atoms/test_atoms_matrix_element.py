@@ -22,10 +22,10 @@ from psi4_eomcc.atoms import (
     radial_integrals,
     reduced_matrix_element,
 )
-from psi4_eomcc.atoms.expectation import ValenceAmplitudes, ccsd_element
-from psi4_eomcc.atoms.gaussian_basis import non_relativistic_ion, solve_block
-from psi4_eomcc.atoms.spatial import SpatialOrbital
-from psi4_eomcc.atoms.sublevels import SublevelBasis
+from psi4_eomcc.atoms.manybody.expectation import ValenceAmplitudes, ccsd_element
+from psi4_eomcc.atoms.radial.gaussian_basis import non_relativistic_ion, solve_block
+from psi4_eomcc.atoms.spatial.amplitudes import SpatialOrbital
+from psi4_eomcc.atoms.spatial.sublevels import SublevelBasis
 
 SINGLES = 0.02
 

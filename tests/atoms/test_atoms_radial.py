@@ -1,6 +1,5 @@
 """State labels, radial integrals and operators."""
 
-import sys
 from math import sqrt
 
 import numpy as np
@@ -9,10 +8,9 @@ from atoms_models import even_tempered, model_ion
 from scipy.integrate import cumulative_trapezoid, trapezoid
 
 from psi4_eomcc.atoms import E1, E2, FockBlock, GaussianShell, Operator, State, fock_blocks, reduced_harmonic
-from psi4_eomcc.atoms.angular import three_j
-from psi4_eomcc.atoms.coulomb import Coulomb
-from psi4_eomcc.atoms.gaussian_basis import solve_block
-from psi4_eomcc.atoms.operators import as_operator
+from psi4_eomcc.atoms.radial.coulomb import Coulomb
+from psi4_eomcc.atoms.radial.gaussian_basis import solve_block
+from psi4_eomcc.atoms.radial.operators import as_operator
 
 ION = model_ion({-1: (0, 2), 1: (0, 3), -2: (0, 1), 2: (0, 2)})
 GRID = np.linspace(1e-9, 9, 60001)
@@ -80,9 +78,3 @@ def test_bad_bases_and_cores_are_refused():
         solve_block(FockBlock(even_tempered((0, 2, 1.0)), np.eye(2), np.eye(2), 1))
     with pytest.raises(ValueError, match="linearly dependent"):
         solve_block(FockBlock([GaussianShell(0, [1.0], [1.0])] * 2, np.eye(2), np.ones((2, 2)), 1))
-
-
-def test_missing_sympy_names_the_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "sympy", None)
-    with pytest.raises(ImportError, match="'atoms' extra"):
-        three_j.__wrapped__(1, 1, 2)

@@ -9,7 +9,7 @@ from atoms_explicit import Sublevels
 from atoms_models import Psi4Ion, even_tempered, model_ion, random_operator
 
 from psi4_eomcc.atoms import E1, E2, Ion, Operator, State, triples_classes
-from psi4_eomcc.atoms.gaussian_basis import non_relativistic_ion, solve_block
+from psi4_eomcc.atoms.radial.gaussian_basis import non_relativistic_ion, solve_block
 
 MODEL = {-1: (1, 2), 1: (0, 2), -2: (1, 1), 2: (0, 1), -3: (0, 1)}
 SMALL_MODEL = {-1: (2, 2), 1: (1, 2), -2: (0, 1)}

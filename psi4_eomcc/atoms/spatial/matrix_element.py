@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .gaussian_basis import FockBlock, non_relativistic_ion, solve_block
-from .operators import Operator, as_operator
-from .result import MatrixElement
-from .spatial import AmplitudeSolver, SpatialOrbital, SpatialOrbitals
-from .states import State
+from ..angular.states import State
+from ..manybody.terms import CLASSES
+from ..manybody.triples import triples_classes
+from ..radial.gaussian_basis import FockBlock, non_relativistic_ion, solve_block
+from ..radial.operators import Operator, as_operator
+from ..report.result import MatrixElement
+from .amplitudes import AmplitudeSolver, SpatialOrbital, SpatialOrbitals
 from .sublevels import SublevelBasis
-from .terms import CLASSES
-from .triples import triples_classes
 
 
 def reduced_matrix_element(

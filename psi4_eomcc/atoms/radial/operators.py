@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .angular import phase, reduced_harmonic, triangle
+from ..angular.states import l_of, two_j_of
+from ..angular.tensors import reduced_harmonic
+from ..angular.wigner import phase, triangle
 from .orbitals import Ion, RadialOrbitals, Shells, radial_integrals
-from .states import l_of, two_j_of
 
 
 @dataclass(frozen=True)

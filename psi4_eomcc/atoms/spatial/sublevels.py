@@ -15,12 +15,12 @@ import numpy as np
 from opt_einsum import contract
 from scipy.linalg import block_diag
 
-from .angular import spherical_spinors, unit_tensor
-from .expectation import ValenceAmplitudes, ccsd_element
-from .operators import Operator
-from .orbitals import Ion, Shells
-from .spatial import AttachedState, SpatialOrbital, SpatialOrbitals
-from .states import State, l_of, two_j_of
+from ..angular.states import State, l_of, two_j_of
+from ..angular.tensors import spherical_spinors, unit_tensor
+from ..manybody.expectation import ValenceAmplitudes, ccsd_element
+from ..radial.operators import Operator
+from ..radial.orbitals import Ion, Shells
+from .amplitudes import AttachedState, SpatialOrbital, SpatialOrbitals
 
 _SYMMETRY_TOLERANCE = 1e-3
 

@@ -10,9 +10,10 @@ from collections.abc import Hashable
 import numpy as np
 from scipy.special import betainc, gamma
 
-from .angular import multipoles, reduced_harmonic, six_j
+from ..angular.states import two_j_of
+from ..angular.tensors import reduced_harmonic
+from ..angular.wigner import multipoles, six_j
 from .orbitals import Ion, Shells
-from .states import two_j_of
 
 
 def _outer_region(L: int, x: np.ndarray, p: np.ndarray, y: np.ndarray, q: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gamma
 
-from .states import LETTERS, State, l_of
+from ..angular.states import LETTERS, State, l_of
 
 
 @dataclass(frozen=True, eq=False)

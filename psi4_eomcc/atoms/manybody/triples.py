@@ -17,13 +17,13 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 
-from .angular import phase
-from .channels import Vertex, channels, recoupling
-from .coulomb import Coulomb
+from ..angular.channels import Vertex, channels, recoupling
+from ..angular.states import State, l_of, two_j_of
+from ..angular.wigner import phase
+from ..radial.coulomb import Coulomb
+from ..radial.operators import Operator
+from ..radial.orbitals import Ion, Shells
 from .denominators import inverse_denominator
-from .operators import Operator
-from .orbitals import Ion, Shells
-from .states import State, l_of, two_j_of
 from .terms import CLASSES, SOURCES, TERMS, Factor, Term
 
 Block = tuple[Shells, ...]

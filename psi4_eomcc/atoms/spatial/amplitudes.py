@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .gaussian_basis import GaussianShell, RadialSolution, first_components
+from ..radial.gaussian_basis import GaussianShell, RadialSolution, first_components
 
 
 class SpatialOrbital(NamedTuple):

@@ -18,7 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .angular import ranks, scalar_products, three_j, triangle, unit_tensor
+from .tensors import scalar_products, unit_tensor
+from .wigner import ranks, three_j, triangle
 
 _ROUNDING = 1e-13
 

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.linalg
 from scipy.special import gamma
 
+from ..angular.states import LETTERS, kappas_of
 from .orbitals import Ion, RadialFunctions, RadialOrbitals
-from .states import LETTERS, kappas_of
 
 _SPHERICAL_TOLERANCE = 1e-5
 _OVERLAP_TOLERANCE = 1e-8

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from scipy.constants import fine_structure, physical_constants
 
-from .operators import E1, Operator
-from .states import State
+from ..angular.states import State
+from ..radial.operators import E1, Operator
 
 _SECONDS_PER_ATOMIC_UNIT = physical_constants["atomic unit of time"][0]
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .orbitals import Ion, Shells
-from .states import State, l_of
+from ..angular.states import State, l_of
+from ..radial.orbitals import Ion, Shells
 
 SMALLEST_DENOMINATOR = 1e-8
 

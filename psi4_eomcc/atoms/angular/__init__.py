@@ -1,0 +1,1 @@
+"""Quantum numbers and angular-momentum algebra. Nothing here is radial."""

@@ -1,0 +1,1 @@
+"""Radial orbitals, and the reduced integrals of one- and two-particle operators between them."""

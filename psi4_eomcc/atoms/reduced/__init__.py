@@ -1,0 +1,1 @@
+"""Rotationally invariant tensors, stored without magnetic numbers and contracted as if over spin-orbitals."""

@@ -1,0 +1,1 @@
+"""The result, as a value, as text and as JSON."""
