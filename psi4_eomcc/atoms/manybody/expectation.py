@@ -1,24 +1,122 @@
 """The Hermitian CCSD expectation value between two states of one valence electron, in spin-orbitals.
 
-a, b, c, e label the core and m, n, r, s the excited orbitals. The wave function is
+a, b, c, e label the core and m, n, r, s the excited orbitals. With upper indices first, the wave function is
 
     Ψ_v = exp(S_c + D_c)(v† + S_v + D_v)|0>,
-    S_c = t1[a,m] m†a,   D_c = ¼ t2[a,b,m,n] m†n†ba,   S_v = singles[m] m†,   D_v = ½ doubles[a,m,n] m†n†a.
+    S_c = t1[m,a] m†a,   D_c = ¼ t2[m,n,a,b] m†n†ba,   S_v = singles[m,v] m†,   D_v = ½ doubles[m,n,v,a] m†n†a.
 
+The operator is a vertex z[p,v,q,w] that closes the lines of w and v, so every term is a scalar. The same terms
+therefore serve arrays, where v is one spin-orbital, and reduced tensors, where it runs over the sublevels of a shell.
 No step costs more than core² × excited³ operations, and no intermediate is larger than t2.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from opt_einsum import contract
+import opt_einsum
+
+
+class Valence(NamedTuple):
+    """v† + S_v + D_v, where v† = orbital[m,v] m† and the singles have no part along it."""
+
+    orbital: Any
+    singles: Any
+    doubles: Any
+
+
+class OperatorBlocks(NamedTuple):
+    """z[p,v,q,w] for p and q in the core (o) or excited (x)."""
+
+    oo: Any
+    ox: Any
+    xo: Any
+    xx: Any
+
+
+class Expectation:
+    """Matrix elements on one correlated core, for tensors of the kind that `contract` and `adjoint` take."""
+
+    def __init__(self, t1: Any, t2: Any, contract: Callable[..., Any], adjoint: Callable[[Any], Any]) -> None:
+        self.contract, self.adjoint = contract, adjoint
+        self.t1, self.t2, self.t2_bra = t1, t2, adjoint(t2)
+        self.singles_norm = contract("am,ma->", adjoint(t1), t1)
+        # <0|D_c† m†r D_c|0>, the part of the core correlation that a valence electron blocks
+        self.density = 0.5 * contract("rnab,abmn->rm", t2, self.t2_bra)
+
+    def element(self, w: Valence, v: Valence, z: OperatorBlocks) -> complex:
+        """<Ψ_w|Z|Ψ_v> / sqrt(<Ψ_w|Ψ_w><Ψ_v|Ψ_v>), in a terminating form that is exact through fourth order:
+
+            (<X_w|Z|X_v> − n_c z_wv + M_quad) / sqrt((<X_w|X_w> − n_c)(<X_v|X_v> − n_c)),
+            X_v = [(1 + S_c + D_c) v† + S_v + D_v]|0>,     n_c = <0|(S_c + D_c)†(S_c + D_c)|0>,
+            M_quad = <0|w D_c† Z D_c D_v|0> − <0|D_c† D_c|0> <0|w Z D_v|0> + conjugate.
+
+        A conjugate term has w ↔ v and Z → Z† and is complex conjugated. The core's own <Z> is left out.
+        """
+        conjugate = np.conj(self._lowering(v, w, self.adjoint(z.xo)))
+        numerator = self._same_rank(w, v, z) + self._lowering(w, v, z.ox) + conjugate
+        return complex(numerator / np.sqrt(self._norm(w) * self._norm(v)))
+
+    def _sectors(self, v: Valence) -> tuple[Any, Any]:
+        """x and y in X_v = (x[m,v] m† + ½ y[m,n,v,a] m†n†a + D_c v†)|0>."""
+        disconnected = self.contract("mv,na->mnva", v.orbital, self.t1)
+        return v.orbital + v.singles, v.doubles + disconnected - self.contract("nmva->mnva", disconnected)
+
+    def _norm(self, v: Valence) -> float:
+        """<X_v|X_v> − n_c, for one sublevel."""
+        contract, adjoint, (x, y) = self.contract, self.adjoint, self._sectors(v)
+        all_sublevels = (
+            contract("vm,mv->", adjoint(x), x)
+            + 0.5 * contract("vamn,mnva->", adjoint(y), y)
+            - contract("vr,rm,mv->", adjoint(v.orbital), self.density, v.orbital)
+        )
+        return float(np.real(all_sublevels / contract("vm,mv->", adjoint(v.orbital), v.orbital) - self.singles_norm))
+
+    def _same_rank(self, w: Valence, v: Valence, z: OperatorBlocks) -> complex:
+        """<X_w|Z|X_v> − n_c z_wv for the blocks of Z that keep the number of excitations."""
+        contract, (x_w, y_w), (x_v, y_v) = self.contract, map(self.adjoint, self._sectors(w)), self._sectors(v)
+        bra, ket = self.adjoint(w.orbital), v.orbital
+        t_w, t_v = contract("rnab,wr->wnab", self.t2, bra), contract("abrn,rv->abvn", self.t2_bra, ket)
+        return (
+            contract("mvnw,wm,nv->", z.xx, x_w, x_v)
+            + contract("wamn,mrva,nvrw->", y_w, y_v, z.xx)
+            - 0.5 * contract("wamn,mnvb,bvaw->", y_w, y_v, z.oo)
+            - self.singles_norm * contract("mvnw,wm,nv->", z.xx, bra, ket)
+            - contract("wr,rm,mvnw,nv->", bra, self.density, z.xx, ket)
+            - contract("nr,rv,mvnw,wm->", self.density, ket, z.xx, bra)
+            - 0.5 * contract("abvn,wmab,nvmw->", t_v, t_w, z.xx)
+            + contract("abvn,wncb,cvaw->", t_v, t_w, z.oo)
+        )
+
+    def _lowering(self, w: Valence, v: Valence, z: Any) -> complex:
+        """<X_w|Z|X_v> and the listed half of M_quad for Z = z[a,v,n,w] a†n, which removes one excitation."""
+        contract, (x_w, y_w), (_, y_v) = self.contract, map(self.adjoint, self._sectors(w)), self._sectors(v)
+        bra, ket, t2, t2_bra, d = self.adjoint(w.orbital), v.orbital, self.t2, self.t2_bra, v.doubles
+        t_w, d_w = contract("rnab,wr->wnab", t2, bra), contract("msva,ws->mwva", d, bra)
+        polarised = contract("mnba,avnw->mvbw", t2, z)
+        linear = (
+            contract("wm,mnva,avnw->", x_w, y_v, z)
+            + contract("wcrn,rv,nvcw->", y_w, ket, polarised)
+            + 0.5 * contract("wcmn,mnca,avrw,rv->", y_w, t2, z, ket)
+        )
+        quadruples = (
+            -contract("wr,rm,mnva,avnw->", bra, self.density, d, z)
+            + 0.5 * contract("msve,ebms,rvbw,wr->", d, t2_bra, polarised, bra)
+            + contract("rvbw,ebrm,mwve->", polarised, t2_bra, d_w)
+            + 0.25 * contract("msva,bcms,wnbc,avnw->", d, t2_bra, t_w, z)
+            - 0.5 * contract("nrbc,bcrm,mwva,avnw->", t2, t2_bra, d_w, z)
+            - 0.5 * contract("mrba,ebmr,nwve,avnw->", t2, t2_bra, d_w, z)
+            - contract("wrba,ebrs,nsve,avnw->", t_w, t2_bra, d, z)
+        )
+        return linear + quadruples
 
 
 @dataclass(frozen=True, eq=False)
 class ValenceAmplitudes:
-    """v† + S_v + D_v. `index` is the place of v among the excited orbitals, and singles[index] is zero."""
+    """One spin-orbital's singles[m] and doubles[a,m,n]. `index` is its place among the excited ones."""
 
     index: int
     singles: np.ndarray
@@ -26,81 +124,18 @@ class ValenceAmplitudes:
 
 
 def ccsd_element(t1: np.ndarray, t2: np.ndarray, w: ValenceAmplitudes, v: ValenceAmplitudes, z: np.ndarray) -> complex:
-    """<Ψ_w|Z|Ψ_v> / sqrt(<Ψ_w|Ψ_w><Ψ_v|Ψ_v>) for w ≠ v, in a terminating form that is exact through fourth order.
-
-    Z = Σ z[p,q] {p†q} runs over all orbitals, core first. The value is
-
-        (<X_w|Z|X_v> − n_c z_wv + M_quad) / sqrt((<X_w|X_w> − n_c)(<X_v|X_v> − n_c)),
-        X_v = [(1 + S_c + D_c) v† + S_v + D_v]|0>,     n_c = <0|(S_c + D_c)†(S_c + D_c)|0>,
-        M_quad = <0|w D_c† Z D_c D_v|0> − <0|D_c† D_c|0> <0|w Z D_v|0> + conjugate,
-
-    where a conjugate term has w ↔ v and Z → Z† and is complex conjugated.
-    """
+    """`Expectation.element` for arrays t1[a,m], t2[a,b,m,n] and z[p,q], the last over all orbitals, core first."""
     if w.index == v.index:
         raise ValueError("The two valence spin-orbitals must differ. Within one shell, take two different sublevels.")
-    core, excited = slice(len(t1)), slice(len(t1), None)
-    z_core, z_excited = z[core, core], z[excited, excited]
-    numerator = (
-        _same_rank(t1, t2, w, v, z_core, z_excited)
-        + _lowering(t1, t2, w, v, z[core, excited])
-        + np.conj(_lowering(t1, t2, v, w, z[excited, core].conj().T))
-    )
-    return complex(numerator / np.sqrt(_norm(t1, t2, w) * _norm(t1, t2, v)))
 
+    def adjoint(array: np.ndarray) -> np.ndarray:
+        return array.conj().transpose((1, 0) if array.ndim == 2 else (2, 3, 0, 1))
 
-def _sectors(t1: np.ndarray, v: ValenceAmplitudes) -> tuple[np.ndarray, np.ndarray]:
-    """x and y in X_v = (x[m] m† + ½ y[a,m,n] m†n†a + D_c v†)|0>."""
-    valence = np.eye(len(v.singles))[v.index]
-    disconnected = contract("m,an->amn", valence, t1)
-    return valence + v.singles, v.doubles + disconnected - disconnected.swapaxes(1, 2)
+    def valence(each: ValenceAmplitudes) -> Valence:
+        orbital = np.eye(len(each.singles))[:, [each.index]]
+        return Valence(orbital, each.singles[:, None], each.doubles.transpose(1, 2, 0)[:, :, None])
 
-
-def _density(t2: np.ndarray, w: int) -> np.ndarray:
-    """ρ[m] = <0|D_c† m†w D_c|0>, the part of the core correlation that an electron in w blocks."""
-    return 0.5 * contract("abmn,abn->m", t2.conj(), t2[:, :, w])
-
-
-def _norm(t1: np.ndarray, t2: np.ndarray, v: ValenceAmplitudes) -> float:
-    """<X_v|X_v> − n_c."""
-    x, y = _sectors(t1, v)
-    return float((np.vdot(x, x) + 0.5 * np.vdot(y, y) - np.vdot(t1, t1) - _density(t2, v.index)[v.index]).real)
-
-
-def _same_rank(
-    t1: np.ndarray, t2: np.ndarray, w: ValenceAmplitudes, v: ValenceAmplitudes, z_core: np.ndarray, z: np.ndarray
-) -> complex:
-    """<X_w|Z|X_v> − n_c z_wv for the core-core block `z_core` and the excited-excited block `z` of Z."""
-    (x_w, y_w), (x_v, y_v) = _sectors(t1, w), _sectors(t1, v)
-    t_v, t_w = t2[:, :, v.index].conj(), t2[:, :, w.index]
-    return (
-        x_w.conj() @ z @ x_v
-        + contract("amn,nr,amr->", y_w.conj(), z, y_v)
-        - 0.5 * contract("amn,ba,bmn->", y_w.conj(), z_core, y_v)
-        - np.vdot(t1, t1) * z[w.index, v.index]
-        - _density(t2, w.index) @ z[:, v.index]
-        - z[w.index] @ _density(t2, v.index).conj()
-        - 0.5 * contract("abn,nm,abm->", t_v, z, t_w)
-        + contract("abn,ca,cbn->", t_v, z_core, t_w)
-    )
-
-
-def _lowering(t1: np.ndarray, t2: np.ndarray, w: ValenceAmplitudes, v: ValenceAmplitudes, z: np.ndarray) -> complex:
-    """<X_w|Z|X_v> and the listed half of M_quad for Z = z[a,n] a†n, which removes one excitation."""
-    (x_w, y_w), (_, y_v) = _sectors(t1, w), _sectors(t1, v)
-    bra, t_w, d, d_w = t2.conj(), t2[:, :, w.index], v.doubles, v.doubles[:, :, w.index]
-    polarised = contract("an,bamn->bm", z, t2)
-    linear = (
-        contract("m,an,amn->", x_w.conj(), z, y_v)
-        + contract("cn,cn->", y_w[:, v.index].conj(), polarised)
-        + 0.5 * contract("cmn,a,camn->", y_w.conj(), z[:, v.index], t2)
-    )
-    quadruples = (
-        -contract("an,amn,m->", z, d, _density(t2, w.index))
-        + 0.5 * contract("b,ems,ebms->", polarised[:, w.index], d, bra)
-        + contract("br,em,ebrm->", polarised, d_w, bra)
-        + 0.25 * contract("an,bcn,ams,bcms->", z, t_w, d, bra)
-        - 0.5 * contract("an,bcnr,am,bcrm->", z, t2, d_w, bra)
-        - 0.5 * contract("an,en,bamr,ebmr->", z, d_w, t2, bra)
-        - contract("an,ens,bar,ebrs->", z, d, t_w, bra)
-    )
-    return linear + quadruples
+    spaces = slice(len(t1)), slice(len(t1), None)
+    blocks = OperatorBlocks(*(z[p, None, q, None] for p in spaces for q in spaces))
+    expectation = Expectation(t1.T, t2.transpose(2, 3, 0, 1), opt_einsum.contract, adjoint)
+    return expectation.element(valence(w), valence(v), blocks)

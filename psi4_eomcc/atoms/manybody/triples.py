@@ -12,7 +12,8 @@ gives the weights with which they are summed. Only one κ block of triples exist
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from itertools import combinations, permutations, product
 
 import numpy as np
@@ -44,7 +45,7 @@ def triples_classes(ion: Ion, operator: Operator, final: State, initial: State) 
             f"The expectation value of the scalar {operator.name} in {initial} has a contribution from the core, "
             "which this method leaves out. Use two different states or an operator of rank 1 or higher."
         )
-    coulomb = Coulomb(ion)
+    coulomb = cache(Coulomb(ion).antisymmetrised)
     listed = _ReducedTerms(ion, coulomb, operator, w, v).evaluate()
     conjugate = _ReducedTerms(ion, coulomb, operator.adjoint(), v, w).evaluate()
     return {name: listed[name] + phase(final.two_j - initial.two_j) * conjugate[name] for name in CLASSES}
@@ -53,8 +54,8 @@ def triples_classes(ion: Ion, operator: Operator, final: State, initial: State) 
 class _ReducedTerms:
     """The sums in `terms.TERMS` for one operator and one ordered pair of valence shells."""
 
-    def __init__(self, ion: Ion, coulomb: Coulomb, operator: Operator, w: Shells, v: Shells) -> None:
-        self.ion, self.coulomb, self.operator = ion, coulomb, operator
+    def __init__(self, ion: Ion, integrals: Callable[..., np.ndarray], operator: Operator, w: Shells, v: Shells) -> None:
+        self.ion, self.integrals, self.operator = ion, integrals, operator
         self.valence = {"w": w, "v": v}
         self.spaces = {"core": ion.core, "excited": ion.excited, "w": (w,), "v": (v,)}
         self.z = {(bra.kappa, ket.kappa): operator.elements(bra, ket) for bra in ion for ket in ion}
@@ -119,7 +120,7 @@ class _ReducedTerms:
         """Z_L or <||z||> over its denominator, with the same axes as the factor's vertex."""
         own = [shells[label] for label in factor.labels]
         if factor.kind == "g":
-            values = self.coulomb.antisymmetrised(*own)
+            values = self.integrals(*own)
         else:
             values = self.z[own[0].kappa, own[1].kappa][None, own[0].span, own[1].span, None, None]
         if factor.over:

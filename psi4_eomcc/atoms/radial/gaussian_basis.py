@@ -14,7 +14,7 @@ import scipy.linalg
 from scipy.special import gamma
 
 from ..angular.states import LETTERS, kappas_of
-from .orbitals import Ion, RadialFunctions, RadialOrbitals
+from .orbitals import Ion, RadialFunctions, RadialOrbitals, innermost_signs
 
 _SPHERICAL_TOLERANCE = 1e-5
 _OVERLAP_TOLERANCE = 1e-8
@@ -108,9 +108,7 @@ def solve_block(block: FockBlock) -> RadialSolution:
     energies, coefficients = scipy.linalg.eigh(block.fock, block.overlap)
 
     grid = np.geomspace(0.01 / np.sqrt(basis.exponents.max()), 4 / np.sqrt(basis.exponents.min()), 500)
-    values = basis(grid) @ coefficients
-    innermost = np.argmax(abs(values) > 0.02 * abs(values).max(axis=0), axis=0)
-    coefficients = coefficients * np.sign(values[innermost, np.arange(len(energies))])
+    coefficients = coefficients * innermost_signs(basis(grid) @ coefficients)
     functions = replace(basis, coefficients=basis.coefficients @ coefficients)
     return RadialSolution(block.l, block.n_core, energies, coefficients, functions)
 

@@ -5,8 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
+from scipy.constants import fine_structure, physical_constants
 
 from ..angular.states import l_of, two_j_of
 from ..angular.tensors import reduced_harmonic
@@ -87,15 +89,61 @@ def electric_multipole(rank: int) -> Operator:
     return Operator(f"E{rank}", rank, (-1) ** rank, _Multipole(rank))
 
 
+def _current(bra: RadialOrbitals, ket: RadialOrbitals, power: int) -> np.ndarray:
+    """<a||c r^(power − 1) r × α||c> = (κ_a + κ_c) <−κ_a||C^1||κ_c> c ∫ (P_a Q_c + Q_a P_c) r^power dr.
+
+    Non-relativistic orbitals have c Q = −(P' + κP/r) / 2, and the integral is taken by parts.
+    """
+    kappas = bra.kappa + ket.kappa
+    if bra.small is not None:
+        radial = bra.speed_of_light * (bra.large.integrals(ket.small, power) + bra.small.integrals(ket.large, power))
+    elif power == kappas == -2 and bra.kappa == -1:  # only the Fermi contact term is left
+        radial = 0.5 * np.outer(*(f.coefficients[f.powers == 1].sum(axis=0) for f in (bra.large, ket.large)))
+    else:
+        radial = 0.5 * (power - kappas) * bra.large.integrals(ket.large, power - 1)
+    return kappas * reduced_harmonic(-bra.kappa, 1, ket.kappa) * radial
+
+
+def _magnetic_dipole(bra: RadialOrbitals, ket: RadialOrbitals) -> np.ndarray:
+    """c r × α, which is the magnetic moment in Bohr magnetons without its sign, and tends to L + 2S."""
+    return _current(bra, ket, 1)
+
+
+@dataclass(frozen=True)
+class HyperfineField:
+    """The electronic factor T in the interaction I·T with a point nuclear dipole: T = g_I μ_N α² c r × α / r³."""
+
+    g_factor: float
+
+    def __call__(self, bra: RadialOrbitals, ket: RadialOrbitals) -> np.ndarray:
+        nuclear_magneton = 0.5 * physical_constants["electron-proton mass ratio"][0]
+        return self.g_factor * nuclear_magneton * fine_structure**2 * _current(bra, ket, -2)
+
+
+def hyperfine(moment: float, spin: float) -> Operator:
+    """The magnetic hyperfine operator in Eh, for a nuclear moment in nuclear magnetons and a nuclear spin."""
+    if not (isinstance(spin, Real) and 0 < spin < np.inf and 2 * spin % 1 == 0):
+        raise ValueError(f"The nuclear spin must be a positive multiple of ½, such as 3.5, not {spin!r}.")
+    if not (isinstance(moment, Real) and np.isfinite(float(moment))):
+        raise ValueError(f"The nuclear moment must be a number of nuclear magnetons, not {moment!r}.")
+    return Operator("hyperfine", 1, 1, HyperfineField(float(moment / spin)))
+
+
 E1 = electric_multipole(1)
 E2 = electric_multipole(2)
+M1 = Operator("M1", 1, 1, _magnetic_dipole)
 
 
 def as_operator(operator: Operator | str) -> Operator:
     """Look up a name such as "E2"; an Operator is returned as it is."""
     if isinstance(operator, Operator):
         return operator
-    match = re.fullmatch(r"E([1-9])", str(operator).strip().upper())
+    name = str(operator).strip().upper()
+    if name == "M1":
+        return M1
+    if name == "HYPERFINE":
+        raise ValueError("The hyperfine operator needs the nucleus. Use psi4_eomcc.atoms.hyperfine(moment, spin).")
+    match = re.fullmatch(r"E([1-9])", name)
     if match is None:
-        raise ValueError(f"Unknown operator {operator!r}. Use 'E1', 'E2', ... or a psi4_eomcc.atoms.Operator.")
+        raise ValueError(f"Unknown operator {operator!r}. Use 'E1', 'E2', ..., 'M1', 'hyperfine' or a psi4_eomcc.atoms.Operator.")
     return electric_multipole(int(match[1]))

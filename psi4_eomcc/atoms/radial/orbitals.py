@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.constants import fine_structure
 from scipy.special import gamma
 
 from ..angular.states import LETTERS, State, l_of
+
+SPEED_OF_LIGHT = 1 / fine_structure
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +22,13 @@ class RadialFunctions:
     powers: np.ndarray
     exponents: np.ndarray
     coefficients: np.ndarray
+
+    def __len__(self) -> int:
+        return self.coefficients.shape[1]
+
+    @property
+    def lowest_power(self) -> int:
+        return self.powers.min()
 
     def __call__(self, r: np.ndarray) -> np.ndarray:
         """The values on a grid, indexed [point, n]."""
@@ -38,37 +48,48 @@ class RadialFunctions:
 class RadialOrbitals:
     """The canonical orbitals of one κ in order of energy, of which the first `n_core` are filled.
 
-    Non-relativistic orbitals have no `small` component.
+    The components are both `RadialFunctions` or both `GridFunctions`, and non-relativistic orbitals have no `small`
+    one. The first `n_frozen` of the filled orbitals are not correlated.
     """
 
     kappa: int
     energies: np.ndarray
     n_core: int
-    large: RadialFunctions
-    small: RadialFunctions | None = None
+    large: Any
+    small: Any = None
+    n_frozen: int = 0
+    speed_of_light: float = SPEED_OF_LIGHT
 
     def __post_init__(self) -> None:
         if self.kappa == 0:
             raise ValueError("There are no orbitals with κ = 0. Use κ = l for j = l − ½ and κ = −l − 1 for j = l + ½.")
         if not 0 <= self.n_core <= len(self):
             raise ValueError(f"κ = {self.kappa} has {len(self)} orbitals, so {self.n_core} of them cannot be filled.")
+        if not 0 <= self.n_frozen <= self.n_core:
+            raise ValueError(f"κ = {self.kappa} has {self.n_core} filled orbitals, so {self.n_frozen} cannot be frozen.")
         for functions, l in zip(self.components, (l_of(self.kappa), l_of(-self.kappa))):
-            if functions.coefficients.shape[1] != len(self):
+            if len(functions) != len(self):
                 raise ValueError(f"κ = {self.kappa} needs one column of coefficients per orbital energy.")
-            if functions.powers.min() <= l:
+            if functions.lowest_power <= l:
                 raise ValueError(f"A component of κ = {self.kappa} with l = {l} needs powers of r of {l + 1} or more.")
 
     def __len__(self) -> int:
         return len(self.energies)
 
     @property
-    def components(self) -> tuple[RadialFunctions, ...]:
+    def components(self) -> tuple[Any, ...]:
         return (self.large,) if self.small is None else (self.large, self.small)
 
 
 def radial_integrals(bra: RadialOrbitals, ket: RadialOrbitals, power: float = 0) -> np.ndarray:
     """∫ (P_a P_c + Q_a Q_c) r^power dr for all orbitals a of `bra` and c of `ket`."""
     return np.sum([f.integrals(g, power) for f, g in zip(bra.components, ket.components)], axis=0)
+
+
+def innermost_signs(values: np.ndarray) -> np.ndarray:
+    """The sign of the innermost lobe of each function in values[point, n]."""
+    innermost = np.argmax(abs(values) > 0.02 * abs(values).max(axis=0), axis=0)
+    return np.sign(values[innermost, np.arange(values.shape[1])])
 
 
 class Shells(NamedTuple):
@@ -84,14 +105,14 @@ class Shells(NamedTuple):
 
 
 class Ion:
-    """All orbitals of a closed-shell ion, filled and empty, looked up by κ."""
+    """All orbitals of a closed-shell ion, filled and empty, looked up by κ. `core` leaves out the frozen ones."""
 
     def __init__(self, orbitals: Iterable[RadialOrbitals]) -> None:
         listed = sorted(orbitals, key=lambda each: (abs(each.kappa), l_of(each.kappa)))
         self._by_kappa = {each.kappa: each for each in listed}
         if len(self._by_kappa) < len(listed):
             raise ValueError("A value of κ occurs twice. Put all orbitals of one κ into one RadialOrbitals.")
-        self.core = tuple(Shells(each.kappa, 0, each.n_core) for each in listed if each.n_core)
+        self.core = tuple(Shells(each.kappa, each.n_frozen, each.n_core) for each in listed if each.n_frozen < each.n_core)
         self.excited = tuple(Shells(each.kappa, each.n_core, len(each)) for each in listed if each.n_core < len(each))
 
     def __getitem__(self, kappa: int) -> RadialOrbitals:

@@ -1,0 +1,82 @@
+"""Finite bases for the radial Dirac equation, balanced so that they give no spurious states.
+
+With u = (i P Ω_κ, Q Ω_−κ) / r, a slow electron has Q = −(P' + κP/r) / 2c, and a slow positron P = −(Q' − κQ/r) / 2c.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import ceil, log
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from ..angular.states import l_of
+from ..radial.gaussian_basis import GaussianShell
+from ..radial.grid import Grid
+
+SPLINE_ORDER = 8
+
+
+class Spinors(NamedTuple):
+    """P, dP/dr and Q of the basis functions of one κ, indexed [point, function]."""
+
+    large: np.ndarray
+    slope: np.ndarray
+    small: np.ndarray
+
+
+class Basis(Protocol):
+    grid: Grid
+
+    def spinors(self, kappa: int, c: float) -> Spinors: ...
+
+
+class Splines:
+    """B-splines in a cavity, with the dual kinetic balance of Shabaev et al., Phys. Rev. Lett. 93, 130405 (2004).
+
+    The knots are evenly spaced in ln(1 + r/inner) + sqrt(charge × r). So they are even within the nucleus, geometric
+    in the core, and follow the wavelength of a weakly bound electron outside it.
+    """
+
+    def __init__(self, count: int, inner: float, cavity: float, charge: int) -> None:
+        r = np.append(0, np.geomspace(inner / 100, cavity, 4000))
+        x = np.log1p(r / inner) + np.sqrt(charge * r)
+        edges = np.interp(np.linspace(0, x[-1], count - SPLINE_ORDER + 2), x, r)
+        self.grid = Grid(edges)
+        splines = BSpline(np.pad(edges, SPLINE_ORDER - 1, mode="edge"), np.eye(count), SPLINE_ORDER - 1)
+        # Without the last two splines, both components vanish at the wall.
+        self._derivatives = [splines(self.grid.r, order)[:, :-2] for order in range(3)]
+
+    def spinors(self, kappa: int, c: float) -> Spinors:
+        """An electron-like and a positron-like function from each spline. Spline i starts as r^i."""
+        r = self.grid.r[:, None]
+        B, dB, _ = (each[:, l_of(kappa) + 1 :] for each in self._derivatives)
+        electrons = B, dB, -(dB + kappa * B / r) / (2 * c)
+        B, dB, ddB = (each[:, l_of(-kappa) + 1 :] for each in self._derivatives)
+        positrons = -(dB - kappa * B / r) / (2 * c), -(ddB - kappa * dB / r + kappa * B / r**2) / (2 * c), B
+        return Spinors(*(np.hstack(pair) for pair in zip(electrons, positrons)))
+
+
+class Gaussians:
+    """Gaussian shells with restricted kinetic balance. As c grows, they span the non-relativistic basis."""
+
+    def __init__(self, shells: Sequence[GaussianShell], inner: float) -> None:
+        self._shells = shells
+        exponents = np.concatenate([shell.exponents for shell in shells])
+        first, last = min(0.1 / np.sqrt(exponents.max()), inner or np.inf), 7 / np.sqrt(exponents.min())
+        self.grid = Grid(np.append(0, np.geomspace(first, last, ceil(log(last / first) / 0.25))))
+
+    def spinors(self, kappa: int, c: float) -> Spinors:
+        l, r = l_of(kappa), self.grid.r[:, None]
+        values, slopes = [], []
+        for shell in self._shells:
+            if shell.l == l:
+                alpha = np.asarray(shell.exponents, dtype=float)
+                primitives = alpha ** (l / 2 + 0.75) * r ** (l + 1) * np.exp(-alpha * r**2)
+                values.append(primitives @ shell.coefficients)
+                slopes.append((primitives * ((l + 1) / r - 2 * alpha * r)) @ shell.coefficients)
+        P, dP = np.transpose(values), np.transpose(slopes)
+        zero = np.zeros_like(P)
+        return Spinors(np.hstack([P, zero]), np.hstack([dP, zero]), np.hstack([zero, dP + kappa * P / r]))
