@@ -53,7 +53,9 @@ class RadialDirac:
         electrons = np.flatnonzero(inverse > 0)[::-1]
         P, Q = self.functions @ vectors[:, electrons]
         signs = innermost_signs(P)
-        large, small = (GridFunctions(self.grid, f * signs, l_of(k) + 1) for f, k in ((P, self.kappa), (Q, -self.kappa)))
+        large, small = (
+            GridFunctions(self.grid, f * signs, l_of(k) + 1) for f, k in ((P, self.kappa), (Q, -self.kappa))
+        )
         energies = self._floor + 2 / inverse[electrons]
         return RadialOrbitals(self.kappa, energies, n_core, large, small, speed_of_light=self.c)
 
@@ -63,7 +65,9 @@ class _CoreField:
 
     def __init__(self, grid: Grid, orbitals: list[RadialOrbitals]) -> None:
         self._grid = grid
-        self._filled = {each.kappa: np.array([f.values[:, : each.n_core] for f in each.components]) for each in orbitals}
+        self._filled = {
+            each.kappa: np.array([f.values[:, : each.n_core] for f in each.components]) for each in orbitals
+        }
         self._direct = grid.potential(sum((two_j_of(k) + 1) * (f**2).sum(axis=(0, 2)) for k, f in self._filled.items()))
 
     def matrix(self, equation: RadialDirac) -> np.ndarray:

@@ -122,7 +122,12 @@ def solve_ccsd(
         progress(f"  iteration {iteration:2d}  step {norm:.1e}  {listed}")
 
     x, iterations = find_root(
-        step_from, lambda _: sum(energies.values()), np.zeros(len(gaps)), convergence, "the atomic CCSD equations", report
+        step_from,
+        lambda _: sum(energies.values()),
+        np.zeros(len(gaps)),
+        convergence,
+        "the atomic CCSD equations",
+        report,
     )
     t1, t2 = packing.unpack(x)
     for state, (_, column) in places.items():

@@ -1,12 +1,12 @@
 """The seven fourth-order triples classes in angularly reduced form.
 
-Every product of two factors in `terms` becomes, in the channel c of one κ block of the triples,
+The product of the operator and the vertex of a term in `terms` becomes, in the channel c of one κ block of the triples,
 
-    Σ_κ Σ_LL' A[c, L, L'] Σ_n first_L second_L',
+    Σ_κ Σ_L A[c, L] Σ_n operator × vertex_L,
 
-where κ and n belong to the orbital that joins the factors, A comes from `channels.recoupling`, and the factors
-are Z_L or <||z||> over their denominators. The sources give the reduced triples T_c in this way, and each term
-gives the weights with which they are summed. Only one κ block of triples exists at a time.
+where κ and n belong to any orbital that joins the factors, A comes from `channels.recoupling`, and the factors are
+<||z||> and Z_L over their denominators. These are the weights with which the reduced triples T_c are summed.
+Only one κ block of triples exists at a time, and only if some term needs it.
 """
 
 from __future__ import annotations
@@ -19,15 +19,14 @@ from itertools import combinations, permutations, product
 import numpy as np
 
 from ..angular.channels import Vertex, channels, recoupling
-from ..angular.states import State, l_of, two_j_of
+from ..angular.states import State
 from ..angular.wigner import phase
 from ..radial.coulomb import Coulomb
 from ..radial.operators import Operator
 from ..radial.orbitals import Ion, Shells
 from .denominators import inverse_denominator
-from .terms import CLASSES, SOURCES, TERMS, Factor, Term
-
-Block = tuple[Shells, ...]
+from .terms import CLASSES, TERMS, Factor, Term
+from .triple_amplitudes import Block, TripleAmplitudes, parity, two_js
 
 _SPACE_OF = dict.fromkeys("abcd", "core") | dict.fromkeys("mnrs", "excited") | {"u": "v", "v": "v", "w": "w"}
 
@@ -45,20 +44,35 @@ def triples_classes(ion: Ion, operator: Operator, final: State, initial: State) 
             f"The expectation value of the scalar {operator.name} in {initial} has a contribution from the core, "
             "which this method leaves out. Use two different states or an operator of rank 1 or higher."
         )
-    coulomb = cache(Coulomb(ion).antisymmetrised)
-    listed = _ReducedTerms(ion, coulomb, operator, w, v).evaluate()
-    conjugate = _ReducedTerms(ion, coulomb, operator.adjoint(), v, w).evaluate()
+    coulomb = Coulomb(ion)
+    shared = ion, cache(coulomb.antisymmetrised), TripleAmplitudes(ion, coulomb)
+    listed = _ReducedTerms(*shared, operator, w, v).evaluate()
+    if w == v and operator.equals_adjoint(ion):
+        return {name: 2 * value for name, value in listed.items()}
+    conjugate = _ReducedTerms(*shared, operator.adjoint(), v, w).evaluate()
     return {name: listed[name] + phase(final.two_j - initial.two_j) * conjugate[name] for name in CLASSES}
 
 
 class _ReducedTerms:
     """The sums in `terms.TERMS` for one operator and one ordered pair of valence shells."""
 
-    def __init__(self, ion: Ion, integrals: Callable[..., np.ndarray], operator: Operator, w: Shells, v: Shells) -> None:
-        self.ion, self.integrals, self.operator = ion, integrals, operator
+    def __init__(
+        self,
+        ion: Ion,
+        integrals: Callable[..., np.ndarray],
+        amplitudes: TripleAmplitudes,
+        operator: Operator,
+        w: Shells,
+        v: Shells,
+    ) -> None:
+        self.ion, self.integrals, self.amplitudes, self.operator = ion, integrals, amplitudes, operator
         self.valence = {"w": w, "v": v}
         self.spaces = {"core": ion.core, "excited": ion.excited, "w": (w,), "v": (v,)}
-        self.z = {(bra.kappa, ket.kappa): operator.elements(bra, ket) for bra in ion for ket in ion}
+        self.z = {
+            (bra.kappa, ket.kappa): operator.elements(bra, ket)
+            for bra, ket in product(ion, repeat=2)
+            if not operator.why_forbidden(bra.kappa, ket.kappa)
+        }
 
     def evaluate(self) -> dict[str, float]:
         """Sum the terms class by class. Terms whose triples run over the same spaces share them."""
@@ -70,51 +84,45 @@ class _ReducedTerms:
         for spaces, terms in by_spaces.items():
             orders = _equivalent_orders(spaces)
             for block in self._blocks(spaces, orders):
-                triples = self._triples(block)
+                triples = None
                 # Antisymmetry makes this block stand for each distinct rearrangement of its κ.
                 rearrangements = {_pick(block, order): order for order in orders}.values()
                 for term, order in product(terms, rearrangements):
                     outer = "".join((term.upper + term.lower)[order.index(axis)] for axis in range(6))
-                    for weights in self._products(term.operator, term.vertex, outer, block, self.valence):
-                        sums[term.name] += _sign(order) * term.weight * float(np.vdot(weights, triples))
+                    for angular, operator, vertex, subscripts in self._products(term, outer, block):
+                        triples = self.amplitudes(block) if triples is None else triples
+                        closed = np.einsum(subscripts, triples, operator).reshape(len(triples), -1)
+                        value = np.vdot(angular, closed @ vertex.reshape(len(vertex), -1).T)
+                        sums[term.name] += _sign(order) * term.weight * float(value)
         return sums
 
     def _blocks(self, spaces: tuple[str, ...], orders: list[tuple[int, ...]]) -> Iterator[Block]:
         """One representative of each set of equivalent κ blocks that parity and angular momentum allow."""
         for block in product(*(self.spaces[space] for space in spaces)):
-            if _even(block) and all(block <= _pick(block, order) for order in orders) and channels(_two_js(block)):
+            if not parity(block) and all(block <= _pick(block, order) for order in orders) and channels(two_js(block)):
                 yield block
 
-    def _triples(self, block: Block) -> np.ndarray:
-        """T_c(mnrijk) = P(m/nr) P(i/jk) Σ sources / (ε_ijk − ε_mnr). Cyclic shifts of the labels make up each P."""
-        total = np.zeros((len(channels(_two_js(block))), *(each.stop - each.start for each in block)))
-        for source, upper, lower in product(SOURCES, ("mnr", "nrm", "rmn"), ("ijk", "jki", "kij")):
-            for part in self._products(source.doubles, source.vertex, upper + lower, block, {}):
-                total += source.weight * part
-        return total * inverse_denominator(self.ion, "ijk-mnr", "mnrijk", dict(zip("mnrijk", block)))
-
     def _products(
-        self, first: Factor, second: Factor, outer: str, block: Block, known: dict[str, Shells]
-    ) -> Iterator[np.ndarray]:
-        """Σ_LL' A[c, L, L'] Σ_n first_L second_L', indexed [c, *outer], for each κ of the labels not in `outer`."""
-        left, right = self._vertex(first), self._vertex(second)
+        self, term: Term, outer: str, block: Block
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, str]]:
+        """For each κ of the labels not in `outer`: A[c, L], the two factors, and how the operator meets the triples."""
+        left, right = self._vertex(term.operator), self._vertex(term.vertex)
         inner = "".join(sorted(set(left.labels + right.labels) - set(outer)))
-        subscripts = f"X{left.labels},Y{right.labels}->XY{outer}"
+        subscripts = f"C{outer},X{left.labels}->C{right.labels}"
         for joining in product(*(self.spaces[_SPACE_OF[label]] for label in inner)):
-            shells = known | dict(zip(outer + inner, block + joining))
-            if not (self._allowed(first, shells) and self._allowed(second, shells)):
+            shells = self.valence | dict(zip(outer + inner, block + joining))
+            if not (self._allowed(term.operator, shells) and self._allowed(term.vertex, shells)):
                 continue
-            angular = recoupling(left, right, outer, inner, _two_js(block + joining))
+            angular = recoupling(left, right, outer, inner, two_js(block + joining))
             if angular is not None:
-                radial = np.einsum(subscripts, self._radial(first, shells), self._radial(second, shells), optimize=True)
-                yield np.tensordot(angular, radial, 2)
+                yield angular, self._radial(term.operator, shells), self._radial(term.vertex, shells), subscripts
 
     def _vertex(self, factor: Factor) -> Vertex:
         return Vertex(factor.labels, None) if factor.kind == "g" else Vertex(factor.labels + "wv", self.operator.rank)
 
     def _allowed(self, factor: Factor, shells: dict[str, Shells]) -> bool:
-        own = [shells[label] for label in factor.labels]
-        return _even(own) if factor.kind == "g" else not self.operator.why_forbidden(own[0].kappa, own[1].kappa)
+        own = tuple(shells[label] for label in factor.labels)
+        return not parity(own) if factor.kind == "g" else (own[0].kappa, own[1].kappa) in self.z
 
     def _radial(self, factor: Factor, shells: dict[str, Shells]) -> np.ndarray:
         """Z_L or <||z||> over its denominator, with the same axes as the factor's vertex."""
@@ -140,11 +148,3 @@ def _pick(block: Block, order: Sequence[int]) -> Block:
 
 def _sign(order: Sequence[int]) -> int:
     return -1 if sum(earlier > later for earlier, later in combinations(order, 2)) % 2 else 1
-
-
-def _even(shells: Sequence[Shells]) -> bool:
-    return sum(l_of(each.kappa) for each in shells) % 2 == 0
-
-
-def _two_js(shells: Sequence[Shells]) -> tuple[int, ...]:
-    return tuple(two_j_of(each.kappa) for each in shells)

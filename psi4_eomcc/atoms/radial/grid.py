@@ -61,7 +61,9 @@ class Grid:
         inside = np.minimum(r, self.edges[-1])
         interval = np.clip(np.searchsorted(self.edges, inside) - 1, 0, len(self._widths) - 1)
         polynomials = _lagrange((inside - self.edges[interval]) / self._widths[interval]) * (r == inside)[:, None]
-        return np.einsum("rk,rkn->rn", polynomials, values.reshape(len(self._widths), POINTS_PER_INTERVAL, -1)[interval])
+        return np.einsum(
+            "rk,rkn->rn", polynomials, values.reshape(len(self._widths), POINTS_PER_INTERVAL, -1)[interval]
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,6 +65,11 @@ class Operator:
         """<a||z||c> between the given shells."""
         return self.elements(ion[bra.kappa], ion[ket.kappa])[bra.span, ket.span]
 
+    def equals_adjoint(self, ion: Ion) -> bool:
+        """Whether the operator is Hermitian, to rounding, between the orbitals of this ion."""
+        pairs = ((self.elements(bra, ket), self.adjoint().elements(bra, ket)) for bra in ion for ket in ion)
+        return all(np.linalg.norm(own - adjoint) <= 1e-13 * np.linalg.norm(own) for own, adjoint in pairs)
+
     def adjoint(self) -> Operator:
         """The tensor (−1)^Q (z_−Q)†, whose reduced elements are (−1)^(j_a − j_c) <c||z||a>."""
 
@@ -145,5 +150,7 @@ def as_operator(operator: Operator | str) -> Operator:
         raise ValueError("The hyperfine operator needs the nucleus. Use psi4_eomcc.atoms.hyperfine(moment, spin).")
     match = re.fullmatch(r"E([1-9])", name)
     if match is None:
-        raise ValueError(f"Unknown operator {operator!r}. Use 'E1', 'E2', ..., 'M1', 'hyperfine' or a psi4_eomcc.atoms.Operator.")
+        raise ValueError(
+            f"Unknown operator {operator!r}. Use 'E1', 'E2', ..., 'M1', 'hyperfine' or a psi4_eomcc.atoms.Operator."
+        )
     return electric_multipole(int(match[1]))

@@ -66,7 +66,9 @@ class RadialOrbitals:
         if not 0 <= self.n_core <= len(self):
             raise ValueError(f"κ = {self.kappa} has {len(self)} orbitals, so {self.n_core} of them cannot be filled.")
         if not 0 <= self.n_frozen <= self.n_core:
-            raise ValueError(f"κ = {self.kappa} has {self.n_core} filled orbitals, so {self.n_frozen} cannot be frozen.")
+            raise ValueError(
+                f"κ = {self.kappa} has {self.n_core} filled orbitals, so {self.n_frozen} cannot be frozen."
+            )
         for functions, l in zip(self.components, (l_of(self.kappa), l_of(-self.kappa))):
             if len(functions) != len(self):
                 raise ValueError(f"κ = {self.kappa} needs one column of coefficients per orbital energy.")
@@ -112,7 +114,9 @@ class Ion:
         self._by_kappa = {each.kappa: each for each in listed}
         if len(self._by_kappa) < len(listed):
             raise ValueError("A value of κ occurs twice. Put all orbitals of one κ into one RadialOrbitals.")
-        self.core = tuple(Shells(each.kappa, each.n_frozen, each.n_core) for each in listed if each.n_frozen < each.n_core)
+        self.core = tuple(
+            Shells(each.kappa, each.n_frozen, each.n_core) for each in listed if each.n_frozen < each.n_core
+        )
         self.excited = tuple(Shells(each.kappa, each.n_core, len(each)) for each in listed if each.n_core < len(each))
 
     def __getitem__(self, kappa: int) -> RadialOrbitals:
