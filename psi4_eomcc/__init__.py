@@ -67,13 +67,31 @@ def eom_operator(
 
 
 def univalent_matrix_element(
-    initial: str, final: str, operator: "Operator | str" = "E1", **kwargs: Any
+    initial: str, final: str, operator: "Operator | str" = "E1", *, atom: str | None = None, **kwargs: Any
 ) -> "MatrixElement":
-    """Print and return ⟨final‖Z‖initial⟩ for one electron outside the active closed-shell ion.
+    """Print and return ⟨final‖Z‖initial⟩ for one electron outside a closed shell.
 
-    States are named as in "3s1/2". `operator` is "E1", "E2" or a `psi4_eomcc.atoms.Operator`.
+    States are named as in "3s1/2". `operator` is "E1", "E2", "M1", a `psi4_eomcc.atoms.Operator`, or "hyperfine" with
+    `nuclear_moment` and `nuclear_spin`. With `atom`, as in "Cs" or "Ba+", the orbitals are Dirac-Hartree-Fock ones,
+    Psi4 is not needed, and docs/univalent.md lists the keywords. Without it, the ion is Psi4's active molecule.
     """
-    _need_psi4()
+    from . import atoms
+    from .atoms.radial.operators import as_operator
+    from .atoms.relativistic.settings import SETTING_NAMES
+
+    if atom is not None:
+        kwargs.setdefault("progress", lambda line: print(line, flush=True))
+        element = atoms.dirac_matrix_element(atom, initial, final, operator, **kwargs)
+        print(f"\n{atoms.format_table(element)}")
+        return element
+    if misplaced := [name for name in kwargs if name in SETTING_NAMES]:
+        raise InputError(
+            f"{misplaced[0]} is a setting for Dirac-Hartree-Fock orbitals. Name the atom, as in atom='Na'."
+        )
+    if not _HAS_PSI4:
+        raise ImportError("Name the atom, as in atom='Na'. Otherwise this needs Psi4, which this Python cannot import.")
     from .host import univalent
 
+    if nucleus := {name: kwargs.pop(name) for name in ("nuclear_moment", "nuclear_spin") if name in kwargs}:
+        operator = as_operator(operator, **nucleus)
     return univalent.matrix_element(initial, final, operator, kwargs)

@@ -20,11 +20,12 @@ SPLINE_ORDER = 8
 
 
 class Spinors(NamedTuple):
-    """P, dP/dr and Q of the basis functions of one κ, indexed [point, function]."""
+    """P, dP/dr and Q of the basis functions of one κ, indexed [point, function], and how many are electrons."""
 
     large: np.ndarray
     slope: np.ndarray
     small: np.ndarray
+    n_electron_states: int
 
 
 class Basis(Protocol):
@@ -50,13 +51,18 @@ class Splines:
         self._derivatives = [splines(self.grid.r, order)[:, :-2] for order in range(3)]
 
     def spinors(self, kappa: int, c: float) -> Spinors:
-        """An electron-like and a positron-like function from each spline. Spline i starts as r^i."""
+        """An electron-like and a positron-like function from each spline. Spline i starts as r^i.
+
+        For j = l + ½ > ½ the innermost electron-like function is left out. It has no positron-like partner, and
+        the potential of a heavy nucleus pulls its state down through the gap.
+        """
         r = self.grid.r[:, None]
-        B, dB, _ = (each[:, l_of(kappa) + 1 :] for each in self._derivatives)
+        B, dB, _ = (each[:, l_of(kappa) + 1 + (kappa < -1) :] for each in self._derivatives)
         electrons = B, dB, -(dB + kappa * B / r) / (2 * c)
         B, dB, ddB = (each[:, l_of(-kappa) + 1 :] for each in self._derivatives)
         positrons = -(dB - kappa * B / r) / (2 * c), -(ddB - kappa * dB / r + kappa * B / r**2) / (2 * c), B
-        return Spinors(*(np.hstack(pair) for pair in zip(electrons, positrons)))
+        P, dP, Q = (np.hstack(pair) for pair in zip(electrons, positrons))
+        return Spinors(P, dP, Q, electrons[0].shape[1])
 
 
 class Gaussians:
@@ -79,4 +85,4 @@ class Gaussians:
                 slopes.append((primitives * ((l + 1) / r - 2 * alpha * r)) @ shell.coefficients)
         P, dP = np.transpose(values), np.transpose(slopes)
         zero = np.zeros_like(P)
-        return Spinors(np.hstack([P, zero]), np.hstack([dP, zero]), np.hstack([zero, dP + kappa * P / r]))
+        return Spinors(np.hstack([P, zero]), np.hstack([dP, zero]), np.hstack([zero, dP + kappa * P / r]), len(values))

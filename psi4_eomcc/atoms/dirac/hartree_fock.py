@@ -26,7 +26,7 @@ class RadialDirac:
     def __init__(self, basis: Basis, kappa: int, nuclear_potential: np.ndarray, c: float, charge: int) -> None:
         self.grid, self.kappa, self.c = basis.grid, kappa, c
         r, w = self.grid.r[:, None], self.grid.weights[:, None]
-        P, dP, Q = basis.spinors(kappa, c)
+        P, dP, Q, self._n_states = basis.spinors(kappa, c)
         overlap = P.T @ (w * P) + Q.T @ (w * Q)
         scale = 1 / np.sqrt(np.diag(overlap))
         overlap = overlap * np.outer(scale, scale)
@@ -37,7 +37,7 @@ class RadialDirac:
         self.functions = np.array([P, Q])
         kinetic = -c * Q.T @ (w * (dP + kappa * P / r))
         self._hamiltonian = kinetic + kinetic.T - 2 * c**2 * Q.T @ (w * Q) + self.local(nuclear_potential)
-        self._floor = -1.01 * min(charge, c) ** 2  # below every electron state, and above the negative continuum
+        self._floor = -1.01 * charge**2  # below every electron state, and above the negative continuum
 
     def local(self, potential: np.ndarray) -> np.ndarray:
         """The matrix of a potential given at the points."""
@@ -50,7 +50,9 @@ class RadialDirac:
         """
         resolvent = np.linalg.inv(self._hamiltonian + field - self._floor * np.eye(len(field)))
         inverse, vectors = scipy.linalg.eigh(resolvent + resolvent.T)
-        electrons = np.flatnonzero(inverse > 0)[::-1]
+        electrons = np.arange(len(inverse))[::-1][: self._n_states]
+        if inverse[electrons[-1]] <= 0:
+            raise InputError(f"The basis has a spurious state with κ = {self.kappa}. Change its size or its exponents.")
         P, Q = self.functions @ vectors[:, electrons]
         signs = innermost_signs(P)
         large, small = (

@@ -6,7 +6,7 @@ theory needs, and its leading eigenvectors are kept. The weights of its parts af
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement, product
 
@@ -27,17 +27,17 @@ class NaturalOrbitals:
     """The excited orbitals of an ion in order of their importance to the given valence states and operator."""
 
     def __init__(self, ion: Ion, coulomb: Coulomb, states: Sequence[State], operator: Operator) -> None:
-        self._ion, self._coulomb = ion, coulomb
+        self._ion = ion
         valence = [ion.valence(state) for state in states]
         # The valence orbitals, and any below them, are kept as they are.
         self._n_exact = {each.kappa: each.n_core for each in ion}
         for v in valence:
             self._n_exact[v.kappa] = max(self._n_exact[v.kappa], v.stop)
 
-        core = self._pair_density(combinations_with_replacement(ion.core, 2))
+        core = self._pair_density(coulomb, combinations_with_replacement(ion.core, 2))
         self._density = {kappa: _CORE_WEIGHT * density for kappa, density in core.items()}
         for v in valence:
-            own = self._pair_density(product([v], ion.core))
+            own = self._pair_density(coulomb, product([v], ion.core))
             for kappa, density in own.items():
                 self._density[kappa] += density
             # The valence singles are the response of v to a potential that is confined like its doubles.
@@ -46,16 +46,17 @@ class NaturalOrbitals:
             for energy, column in zip(ion.energies(source), z.block(ion, target, source).T):
                 self._add_response(target.kappa, energy, np.outer(column, column))
 
-    def ion(self, sizes: Mapping[int, int]) -> Ion:
-        """The ion with at most sizes[l] excited orbitals for each κ, canonical again, and without other l."""
-        return Ion(self._truncated(each, sizes[l_of(each.kappa)]) for each in self._ion if l_of(each.kappa) in sizes)
+    def ion(self, count: Callable[[int], int]) -> Ion:
+        """The ion with its core and valence orbitals and at most count(l) others for each κ, made canonical."""
+        truncated = (self._truncated(each, count(l_of(each.kappa))) for each in self._ion)
+        return Ion(each for each in truncated if len(each))
 
-    def _pair_density(self, lowers: Iterable[Pair]) -> dict[int, np.ndarray]:
+    def _pair_density(self, coulomb: Coulomb, lowers: Iterable[Pair]) -> dict[int, np.ndarray]:
         """Σ t^mn_ij t^m'n_ij by κ, scaled to a total trace of 1."""
         excited = self._ion.excited
         density = {each.kappa: np.zeros((each.stop - each.start,) * 2) for each in excited}
         uppers = combinations_with_replacement(excited, 2)
-        for (m, n), _, t in first_order_doubles(self._ion, self._coulomb, uppers, lowers):
+        for (m, n), _, t in first_order_doubles(self._ion, coulomb, uppers, lowers):
             for shells, axis in {m: 1, n: 2}.items():
                 rows = t.swapaxes(0, axis).reshape(t.shape[axis], -1)
                 density[shells.kappa] += rows @ rows.T
@@ -73,12 +74,12 @@ class NaturalOrbitals:
             self._density[kappa] += _RESPONSE_WEIGHT * response / np.trace(response)
 
     def _truncated(self, orbitals: RadialOrbitals, size: int) -> RadialOrbitals:
-        if orbitals.n_core + size >= len(orbitals):
-            return orbitals
         n_exact = self._n_exact[orbitals.kappa]
+        if n_exact + size >= len(orbitals):
+            return orbitals
         skipped = n_exact - orbitals.n_core
         _, vectors = np.linalg.eigh(self._density[orbitals.kappa][skipped:, skipped:])
-        kept = vectors[:, ::-1][:, : max(size - skipped, 0)]
+        kept = vectors[:, ::-1][:, :size]
         energies, rotation = np.linalg.eigh(kept.T @ (orbitals.energies[n_exact:, None] * kept))
         coefficients = block_diag(np.eye(n_exact), kept @ rotation)
         large, small = (functions.combined(coefficients) for functions in orbitals.components)

@@ -31,7 +31,17 @@ from .triple_amplitudes import Block, TripleAmplitudes, parity, two_js
 _SPACE_OF = dict.fromkeys("abcd", "core") | dict.fromkeys("mnrs", "excited") | {"u": "v", "v": "v", "w": "w"}
 
 
-def triples_classes(ion: Ion, operator: Operator, final: State, initial: State) -> dict[str, float]:
+def check_not_scalar_expectation(operator: Operator, final: State, initial: State) -> None:
+    if final == initial and operator.rank == 0 and operator.parity == 1:
+        raise ValueError(
+            f"The expectation value of the scalar {operator.name} in {initial} has a contribution from the core, "
+            "which this method leaves out. Use two different states or an operator of rank 1 or higher."
+        )
+
+
+def triples_classes(
+    ion: Ion, operator: Operator, final: State, initial: State, progress: Callable[[str], None] = lambda _: None
+) -> dict[str, float]:
     """The contributions of the seven classes to <final||Z||initial>, keyed as in `terms.CLASSES`.
 
     The conjugate terms are (−1)^(j_w − j_v) times the listed ones with w ↔ v and the adjoint operator.
@@ -39,17 +49,13 @@ def triples_classes(ion: Ion, operator: Operator, final: State, initial: State) 
     w, v = ion.valence(final), ion.valence(initial)
     if operator.why_forbidden(w.kappa, v.kappa):
         return dict.fromkeys(CLASSES, 0.0)
-    if w == v and operator.rank == 0:
-        raise ValueError(
-            f"The expectation value of the scalar {operator.name} in {initial} has a contribution from the core, "
-            "which this method leaves out. Use two different states or an operator of rank 1 or higher."
-        )
+    check_not_scalar_expectation(operator, final, initial)
     coulomb = Coulomb(ion)
     shared = ion, cache(coulomb.antisymmetrised), TripleAmplitudes(ion, coulomb)
-    listed = _ReducedTerms(*shared, operator, w, v).evaluate()
+    listed = _ReducedTerms(*shared, operator, w, v).evaluate(progress)
     if w == v and operator.equals_adjoint(ion):
         return {name: 2 * value for name, value in listed.items()}
-    conjugate = _ReducedTerms(*shared, operator.adjoint(), v, w).evaluate()
+    conjugate = _ReducedTerms(*shared, operator.adjoint(), v, w).evaluate(progress)
     return {name: listed[name] + phase(final.two_j - initial.two_j) * conjugate[name] for name in CLASSES}
 
 
@@ -74,7 +80,7 @@ class _ReducedTerms:
             if not operator.why_forbidden(bra.kappa, ket.kappa)
         }
 
-    def evaluate(self) -> dict[str, float]:
+    def evaluate(self, progress: Callable[[str], None]) -> dict[str, float]:
         """Sum the terms class by class. Terms whose triples run over the same spaces share them."""
         by_spaces: dict[tuple[str, ...], list[Term]] = defaultdict(list)
         for term in TERMS:
@@ -83,7 +89,9 @@ class _ReducedTerms:
         sums = dict.fromkeys(CLASSES, 0.0)
         for spaces, terms in by_spaces.items():
             orders = _equivalent_orders(spaces)
-            for block in self._blocks(spaces, orders):
+            blocks = list(self._blocks(spaces, orders))
+            progress(f"  {len(blocks)} blocks of t^{terms[0].upper}_{terms[0].lower}")
+            for block in blocks:
                 triples = None
                 # Antisymmetry makes this block stand for each distinct rearrangement of its κ.
                 rearrangements = {_pick(block, order): order for order in orders}.values()

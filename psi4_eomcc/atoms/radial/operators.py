@@ -139,15 +139,21 @@ E2 = electric_multipole(2)
 M1 = Operator("M1", 1, 1, _magnetic_dipole)
 
 
-def as_operator(operator: Operator | str) -> Operator:
-    """Look up a name such as "E2"; an Operator is returned as it is."""
+def as_operator(
+    operator: Operator | str, nuclear_moment: float | None = None, nuclear_spin: float | None = None
+) -> Operator:
+    """Look up a name such as "E2"; an Operator is returned as it is. "hyperfine" needs the nucleus."""
+    name = str(operator).strip().upper()
+    if name == "HYPERFINE":
+        if nuclear_moment is None or nuclear_spin is None:
+            raise ValueError("The hyperfine operator needs nuclear_moment, in nuclear magnetons, and nuclear_spin.")
+        return hyperfine(nuclear_moment, nuclear_spin)
+    if nuclear_moment is not None or nuclear_spin is not None:
+        raise ValueError("nuclear_moment and nuclear_spin are only for the operator 'hyperfine'.")
     if isinstance(operator, Operator):
         return operator
-    name = str(operator).strip().upper()
     if name == "M1":
         return M1
-    if name == "HYPERFINE":
-        raise ValueError("The hyperfine operator needs the nucleus. Use psi4_eomcc.atoms.hyperfine(moment, spin).")
     match = re.fullmatch(r"E([1-9])", name)
     if match is None:
         raise ValueError(

@@ -128,6 +128,9 @@ class Ion:
     def energies(self, shells: Shells) -> np.ndarray:
         return self[shells.kappa].energies[shells.span]
 
+    def valence_energy(self, state: State) -> float:
+        return float(self.energies(self.valence(state))[0])
+
     def valence(self, state: State) -> Shells:
         """The shell of the valence electron, which must be an empty one of the ion."""
         orbitals, index, letter = self._by_kappa.get(state.kappa), state.radial_index, LETTERS[state.l]

@@ -104,7 +104,7 @@ class Tensor:
         return self.swap_upper().swap_both()
 
     def half(self, first_axis: int) -> Tensor:
-        """For T antisymmetric in an axis and the next, the part H with ascending κ there such that T = H − H swapped."""
+        """For T antisymmetric in an axis and the next: the part H with ascending κ there, for which T = P H."""
         blocks = {}
         for key, block in self.blocks.items():
             if key[first_axis] <= key[first_axis + 1]:

@@ -28,8 +28,19 @@ def reduced_matrix_element(
     if not ion.core:
         raise ValueError("The ion has no filled shell, so there is nothing to correlate. Check its charge.")
     lowest_order = float(operator.block(ion, ion.valence(w), ion.valence(v))[0, 0])
+    orbital_energies = ion.valence_energy(v), ion.valence_energy(w)
     if reason := operator.why_forbidden(w.kappa, v.kappa):
-        return MatrixElement(v, w, operator, 0.0, 0.0, dict.fromkeys(CLASSES, 0.0), None, forbidden=reason)
+        return MatrixElement(
+            v,
+            w,
+            operator,
+            0.0,
+            0.0,
+            dict.fromkeys(CLASSES, 0.0),
+            None,
+            forbidden=reason,
+            orbital_energies=orbital_energies,
+        )
 
     triples = triples_classes(ion, operator, w, v)
 
@@ -51,4 +62,6 @@ def reduced_matrix_element(
         triples={name: phase * value for name, value in triples.items()},
         transition_energy=float(vector_w.energy - vector_v.energy),
         phase=phase,
+        orbital_energies=orbital_energies,
+        removal_energies=(-float(vector_v.energy), -float(vector_w.energy)),
     )

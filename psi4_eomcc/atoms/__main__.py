@@ -1,0 +1,77 @@
+"""python -m psi4_eomcc.atoms ATOM INITIAL FINAL: a matrix element on Dirac-Hartree-Fock orbitals, without Psi4."""
+
+import argparse
+import re
+import sys
+from collections.abc import Sequence
+from fractions import Fraction
+
+from ..errors import InputError, NotConverged
+from . import dirac_matrix_element, format_json, format_table
+
+
+def _bytes(text: str) -> float:
+    if not (found := re.fullmatch(r"\s*(\d+\.?\d*)\s*([kmgt])(i?)b?\s*", text.lower())):
+        raise argparse.ArgumentTypeError(f"{text!r} is not an amount such as 500MiB or 8GB")
+    return float(found[1]) * (1024 if found[3] else 1000) ** (1 + "kmgt".index(found[2]))
+
+
+def _spin(text: str) -> float:
+    try:
+        return float(Fraction(text))
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 7/2 or 3.5") from None
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="python -m psi4_eomcc.atoms",
+        description="The reduced matrix element <FINAL||Z||INITIAL> of a univalent atom: CCSD plus triples.",
+    )
+    add = parser.add_argument
+    add("atom", help="with its valence electron, such as Cs or Ba+")
+    add("initial", help="such as 6s1/2")
+    add("final", help="such as 6p1/2; for a hyperfine constant, the initial state again")
+    add("--operator", default="E1", metavar="NAME", help="E1 (default), E2, ..., M1 or hyperfine")
+    add("--json", action="store_true", help="print the result as JSON, and the progress to standard error")
+    add = parser.add_argument_group("nucleus").add_argument
+    add("--nuclear-moment", type=float, metavar="MU", help="in nuclear magnetons, for hyperfine")
+    add("--nuclear-spin", type=_spin, metavar="I", help="such as 7/2, for hyperfine")
+    add("--nuclear-radius", type=float, metavar="FM", help="rms charge radius (default: from the mass number)")
+    add = parser.add_argument_group("orbitals").add_argument
+    add("--l-max", type=int, metavar="L", help="the largest l in CCSD (default 6)")
+    add("--basis-size", type=int, metavar="N", help="CCSD has N - l natural orbitals for each l and j (default 14)")
+    add("--min-core-n", type=int, metavar="N", help="the lowest correlated core shell (default: the outer two)")
+    add("--triples-l-max", type=int, metavar="L", help="default 4")
+    add("--triples-basis-size", type=int, metavar="N", help="default 12")
+    add("--triples-min-core-n", type=int, metavar="N", help="default: the outer two shells")
+    add("--splines", type=int, metavar="N", help="default 70, and more for excited states")
+    add("--cavity", type=float, metavar="BOHR", help="default 50, and more for excited states")
+    add("--speed-of-light", type=float, metavar="C", help="in atomic units")
+    add = parser.add_argument_group("convergence and resources").add_argument
+    add("--estimate-errors", action=argparse.BooleanOptionalAction, help="repeat in smaller bases (default: yes)")
+    add("--r-convergence", type=float, metavar="X", help="of the CCSD amplitudes (default 1e-6)")
+    add("--maxiter", type=int, metavar="N", help="of CCSD (default 50)")
+    add("--memory", type=_bytes, help="such as 8GB (default: all that the process may use)")
+    add("--threads", type=int, metavar="N", help="of BLAS (default 1)")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit status is 0, or 2 for bad input, or 1 if a solver gave up."""
+    keywords = vars(_parser().parse_args(arguments))
+    as_json = keywords.pop("json")
+    stream = sys.stderr if as_json else sys.stdout
+    try:
+        element = dirac_matrix_element(**keywords, progress=lambda line: print(line, file=stream, flush=True))
+    except (InputError, NotConverged) as error:
+        print(f"psi4_eomcc.atoms: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    print(f"\n{format_table(element)}", file=stream)
+    if as_json:
+        print(format_json(element))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

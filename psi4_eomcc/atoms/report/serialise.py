@@ -1,0 +1,35 @@
+"""A matrix element as JSON. The keys are its attributes, after `format` and `version`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ..angular.states import State
+from ..radial.gaussian_basis import GaussianShell
+from ..radial.operators import Operator
+from .result import MatrixElement
+
+FORMAT, VERSION = "psi4_eomcc matrix element", 1
+_DERIVED = ("total", "oscillator_strength", "rate", "hyperfine_constant")
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, State):
+        return str(value)
+    if isinstance(value, Operator):
+        return {"name": value.name, "rank": value.rank, "parity": value.parity}
+    if isinstance(value, GaussianShell):
+        return vars(value)
+    return dict(value) if isinstance(value, Mapping) else np.asarray(value).tolist()
+
+
+def format_json(element: MatrixElement) -> str:
+    """The attributes in the units that `MatrixElement` has, with null for None."""
+    names = [each.name for each in fields(element)] + list(_DERIVED)
+    content = {"format": FORMAT, "version": VERSION} | {name: getattr(element, name) for name in names}
+    return json.dumps(content, default=_encode, indent=2, allow_nan=False)
