@@ -1,12 +1,15 @@
 """Model ions and operators, and real ions from Psi4."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from psi4_eomcc.atoms import GaussianShell, Ion, Operator, RadialFunctions, RadialOrbitals, fock_blocks
-from psi4_eomcc.atoms.angular.states import l_of
+from psi4_eomcc.atoms.angular.states import l_of, two_j_of
+from psi4_eomcc.atoms.angular.tensors import scalar_products
+from psi4_eomcc.atoms.radial.grid import Grid, GridFunctions
 
 
 def model_ion(counts, seed=0):
@@ -72,3 +75,29 @@ class Psi4Ion:
         ]
         self.fock, self.overlap = np.array(wavefunction.Fa()), np.array(wavefunction.S())
         self.blocks = fock_blocks(self.shells, self.fock, self.overlap, 2 * wavefunction.nalpha())
+
+
+def on_grid(ion):
+    """The same orbitals by their values on a quadrature grid."""
+    grid = Grid(np.linspace(0, 7.5, 26))
+
+    def sampled(functions):
+        return GridFunctions(grid, functions(grid.r), functions.lowest_power)
+
+    return Ion(replace(each, large=sampled(each.large), small=sampled(each.small)) for each in ion)
+
+
+def dense(tensor, *sizes):
+    """An invariant tensor over explicit sublevels. Each of `sizes` maps κ to the number of shells on one axis."""
+    spans = []
+    for size in sizes:
+        edges = np.cumsum([0] + [2 * abs(kappa) * count for kappa, count in size.items()])
+        spans.append({kappa: slice(start, stop) for kappa, start, stop in zip(size, edges, edges[1:])})
+    array = np.zeros([max(each.stop for each in span.values()) for span in spans])
+    for key, block in tensor.blocks.items():
+        where = tuple(span[kappa] for span, kappa in zip(spans, key))
+        if len(key) == 2:
+            array[where] = np.kron(block, np.eye(2 * abs(key[0])))
+        else:
+            array[where] = sum(map(np.kron, block, scalar_products(*map(two_j_of, key))))
+    return array

@@ -41,7 +41,8 @@ class RadialDirac:
 
     def local(self, potential: np.ndarray) -> np.ndarray:
         """The matrix of a potential given at the points."""
-        return sum(f.T @ ((self.grid.weights * potential)[:, None] * f) for f in self.functions)
+        weighted = (self.grid.weights * potential)[:, None] * self.functions
+        return np.tensordot(self.functions, weighted, ((0, 1), (0, 1)))
 
     def solve(self, field: np.ndarray, n_core: int) -> RadialOrbitals:
         """The positive-energy states with the matrix `field` added, each with a positive innermost lobe.
@@ -70,7 +71,8 @@ class _CoreField:
         self._filled = {
             each.kappa: np.array([f.values[:, : each.n_core] for f in each.components]) for each in orbitals
         }
-        self._direct = grid.potential(sum((two_j_of(k) + 1) * (f**2).sum(axis=(0, 2)) for k, f in self._filled.items()))
+        densities = [(two_j_of(kappa) + 1) * (f**2).sum(axis=(0, 2)) for kappa, f in self._filled.items()]
+        self._direct = grid.potential(np.sum(densities, axis=0))
 
     def matrix(self, equation: RadialDirac) -> np.ndarray:
         """V_pq = Σ_b [b] R_0(pbqb) − Σ_bL <p||C^L||b>² R_L(pbbq) / [p]."""

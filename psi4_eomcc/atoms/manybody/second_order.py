@@ -34,6 +34,6 @@ def second_order_energy(ion: Ion, coulomb: Coulomb, state: State) -> float:
     """δE_v = ½ <va||mn> t^mn_va − ½ <ab||mv> t^mv_ab."""
     v = ion.valence(state)
     particles = first_order_doubles(ion, coulomb, combinations_with_replacement(ion.excited, 2), product([v], ion.core))
-    holes = first_order_doubles(ion, coulomb, product(ion.excited, [v]), product(ion.core, repeat=2))
+    holes = first_order_doubles(ion, coulomb, product(ion.excited, [v]), product(ion.core, ion.core))
     total = sum((1 + (m != n)) * np.vdot(g, t) for (m, n), g, t in particles) - sum(np.vdot(g, t) for _, g, t in holes)
     return float(0.5 * total / (state.two_j + 1))

@@ -46,11 +46,11 @@ class _Joint(NamedTuple):
 
         def line_last(factor: Factor) -> Factor:
             """<pq||rs> = <qp||sr>, whichever has x in the second pair."""
-            p, q, r, s = factor.labels
+            p, q, r, s = tuple(factor.labels)
             return factor if x in q + s else factor._replace(labels=q + p + s + r)
 
         absorbing, emitting = sorted(map(line_last, source[1:]), key=lambda factor: factor.labels[3] != x)
-        (m, r, i, _), (n, _, j, k) = absorbing.labels, emitting.labels
+        (m, r, i, _), (n, _, j, k) = tuple(absorbing.labels), tuple(emitting.labels)
         return cls(source.weight, absorbing, emitting, x, m + n + r + i + j + k)
 
 

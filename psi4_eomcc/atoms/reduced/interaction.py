@@ -68,7 +68,7 @@ class Interaction:
         self._densities: dict[tuple[Tensor, Tensor], Densities] = {}
 
     def __call__(self, labels: str) -> Tensor:
-        p, q, r, s = labels
+        p, q, r, s = tuple(labels)
         straight = direct(self._between(p, r), self._between(q, s))
         if self._bras[p] is self._bras[q]:
             return antisymmetrise_upper(straight)

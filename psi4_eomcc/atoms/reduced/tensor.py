@@ -77,7 +77,7 @@ class Tensor:
 
     def adjoint(self) -> Tensor:
         """T_qp or T_rspq. J_L(rspq) is (−1)^(j_p + j_q − j_r − j_s) J_L(pqrs)."""
-        blocks = {}
+        blocks: dict[Key, np.ndarray] = {}
         for key, block in self.blocks.items():
             if len(key) == 2:
                 blocks[key] = block.T

@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 import pytest
-from atoms_models import even_tempered, model_ion
+from atoms.atoms_models import even_tempered, model_ion
 from scipy.integrate import cumulative_trapezoid, trapezoid
 
 from psi4_eomcc.atoms import E1, E2, FockBlock, GaussianShell, Operator, State, fock_blocks, reduced_harmonic

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from atoms_determinants import ORDERS, ModelAtom, expectation, exponential
-from atoms_explicit import spin_orbital_classes
+from atoms.atoms_determinants import ORDERS, ModelAtom, expectation, exponential
+from atoms.atoms_explicit import spin_orbital_classes
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.polynomial.polynomial import polyval
 

@@ -5,8 +5,8 @@ from math import sqrt
 
 import numpy as np
 import pytest
-from atoms_explicit import Sublevels, doubles
-from atoms_models import Psi4Ion, random_operator
+from atoms.atoms_explicit import Sublevels, doubles
+from atoms.atoms_models import Psi4Ion, random_operator
 from opt_einsum import contract
 
 from psi4_eomcc.atoms import (

@@ -5,8 +5,8 @@ from math import sqrt
 
 import numpy as np
 import pytest
-from atoms_explicit import Sublevels
-from atoms_models import Psi4Ion, even_tempered, model_ion, random_operator
+from atoms.atoms_explicit import Sublevels
+from atoms.atoms_models import Psi4Ion, even_tempered, model_ion, random_operator
 
 from psi4_eomcc.atoms import E1, E2, Ion, Operator, State, triples_classes
 from psi4_eomcc.atoms.radial.gaussian_basis import non_relativistic_ion, solve_block
