@@ -103,6 +103,10 @@ def make_plan(system: System, states: Sequence[State], operator: Operator, given
     for name, step in (("l_max", ccsd), ("triples_l_max", triples)):
         if step.l_max < highest.l:
             raise InputError(f"{name} is {step.l_max}, and the state {highest} needs at least {highest.l}.")
+        if chosen.estimate_errors and step.size < 4:
+            raise InputError(
+                f"A basis size of {step.size} is too small to estimate errors. Use 4, or estimate_errors=False."
+            )
     if values["nuclear_radius"] is None:
         values["nuclear_radius"] = typical_radius(system.mass_number)
     values |= {"memory": min(values["memory"] or inf, usable_memory()), "threads": min(chosen.threads, usable_cores())}
@@ -112,7 +116,7 @@ def make_plan(system: System, states: Sequence[State], operator: Operator, given
 def _spline_defaults(system: System, states: Sequence[State], operator: Operator, _given: Settings) -> Settings:
     outer_shells = max(system.highest_filled[0] - 1, 1)
     l = max(state.l for state in states)
-    # The orbital's turning point is at 2ν²/z, and it then decays over ν/z.
+    # The cavity must be well outside the turning point, 2ν²/z for the effective quantum number ν.
     nu = max(max(state.l + 1, 2.5) + state.radial_index - system.filled_shells.get(state.kappa, 0) for state in states)
     return Settings(
         l_max=min(max(6, l + 2), LARGEST_L),
@@ -122,7 +126,7 @@ def _spline_defaults(system: System, states: Sequence[State], operator: Operator
         triples_basis_size=12,
         triples_min_core_n=outer_shells,
         splines=60 + round(4 * nu),
-        cavity=(2 * nu**2 + 15 * nu) / (system.charge + 1) ** 0.75,
+        cavity=(2.5 * nu**2 + 13.75 * nu) / (system.charge + 1) ** 0.75,
         estimate_errors=True,
     )
 

@@ -59,7 +59,7 @@ def _energies(element: MatrixElement) -> list[str]:
     for label, pair, scale, style in rows:
         if pair is not None and pair != (None, None):
             cells = ("" if value is None else format(scale * value, style) for _, value in zip(states, pair))
-            lines.append((f"  {label:<26}" + "".join(f"{cell:>12}" for cell in cells)).rstrip())
+            lines.append((f"  {label:<26}" + "".join(f" {cell:>11}" for cell in cells)).rstrip())
     return [*lines, _RULE]
 
 

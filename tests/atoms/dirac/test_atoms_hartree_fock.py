@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from psi4_eomcc import InputError, NotConverged
-from psi4_eomcc.atoms import E1, M1, Ion, State, hyperfine, radial_integrals
+from psi4_eomcc.atoms import E1, M1, GaussianShell, Ion, State, hyperfine, radial_integrals
 from psi4_eomcc.atoms.angular.states import l_of
 from psi4_eomcc.atoms.dirac.bases import Splines
 from psi4_eomcc.atoms.dirac.hartree_fock import RadialDirac, dirac_hartree_fock
@@ -109,3 +109,18 @@ def test_state_that_touches_the_wall_is_refused():
     system, states = System.parse("Li"), [State.parse("4s1/2")]
     with pytest.raises(InputError, match="4s1/2 reaches the wall"):
         solve_orbitals(system, states, make_plan(system, states, M1, {"cavity": 30, "splines": 40}), 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("atom", ["K", "Rb"])
+def test_splines_agree_with_a_large_gaussian_basis(atom):
+    splines, states = default_orbitals(atom)
+    system = System.parse(atom)
+    shells = [GaussianShell(l, [0.002 * 1.8**k], [1.0]) for l in range(3) for k in range(42 - 6 * l)]
+    gaussians = solve_orbitals(system, states, make_plan(system, states, E1, {"gaussians": shells}), 1)
+
+    def values(ion):
+        s, *ps = map(ion.valence, states)
+        return [*map(ion.valence_energy, states), *(E1.block(ion, p, s)[0, 0] for p in ps)]
+
+    assert values(splines) == pytest.approx(values(gaussians), rel=2e-5)

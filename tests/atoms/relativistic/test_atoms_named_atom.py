@@ -80,6 +80,7 @@ def test_error_estimate_sums_a_known_tail():
         ({"lmax": 3}, "Unknown setting 'lmax'"),
         ({"l_max": 0}, "6p1/2 needs at least 1"),
         ({"l_max": 2.5}, "whole number from 0 to 12"),
+        ({"triples_basis_size": 3}, "too small to estimate errors"),
         ({"min_core_n": 6}, "from 1 to 5"),
         ({"speed_of_light": 50}, "speed_of_light is 50"),
         ({"nuclear_radius": 0}, "nuclear_radius is 0"),
@@ -98,6 +99,12 @@ def test_bad_input_is_refused_before_anything_runs(capsys, changes, cause):
     with pytest.raises(InputError, match=cause):
         univalent_matrix_element(**{"initial": "6s1/2", "final": "6p1/2", "atom": "Cs"} | changes)
     assert not capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_ion_whose_core_is_not_its_ground_state_is_refused():
+    with pytest.raises(InputError, match="empty orbital lies below"):
+        dirac_matrix_element("W19+", "6s1/2", "6p1/2", l_max=3, splines=40)
 
 
 def test_setting_without_an_atom_is_not_ignored():
