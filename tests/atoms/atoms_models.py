@@ -60,7 +60,7 @@ class Psi4Ion:
             psi4.basis_helper(f"assign model\n[model]\nspherical\n****\n{element} 0\n{text}****\n", name="atoms_model")
         psi4.set_options({"scf_type": "pk", "guess": "core", "e_convergence": 1e-11, "d_convergence": 1e-10})
         try:
-            self.energy, wavefunction = psi4.energy("scf", molecule=molecule, return_wfn=True)
+            self.energy, wavefunction = psi4.energy("scf", molecule=molecule, return_wfn=True, write_orbitals=False)
         finally:
             psi4.core.clean()
             psi4.core.clean_options()
