@@ -77,7 +77,7 @@ class _Sizes:
         self.ladder = 16.0 * pairs_of(reference.basis).elements * share
         self.pair_density = 0.5 * 16.0 * pairs_of(reference.basis).elements * settings.gradient
         self.vectors = max(DIIS_VECTORS * doubles, (DAVIDSON_DEPTH * (largest + GUARDS) + roots) * self.vector)
-        three_virtual = _bytes(o, v, v.dual, v.dual)
+        three_virtual = _bytes(o, v, v.dual, v.dual) / (1 + settings.rough)
         quarter = 0.0 if needs.can_rebuild else share**0.75 * _bytes(basis, basis, filled.spaces[1].dual, basis.dual)
         copies = WITH_HBAR if method.states or method.triples else WITHOUT_HBAR
         self.beside_ladder = self.vectors + max(3 * quarter + three_virtual, copies * three_virtual)

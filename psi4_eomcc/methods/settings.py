@@ -83,6 +83,7 @@ class Settings:
     scratch: str | None = None
     threads: int = 1
     verbosity: int = 1
+    rough: bool = False  # single precision will do for the integrals
     spin_orbital: bool = False  # use spin orbitals for a closed shell too
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..equations.operator import EomOperator
 from ..runtime import parallel, storage
+from ..runtime.log import Log
 from .sector import Problem, Sector, Singles
 
 # Energies in Eh
@@ -34,17 +35,20 @@ def with_doubles(problem: Problem, operator: EomOperator, singles: Singles, rows
         )
 
 
-def second_order_singles(problem: Problem, sector: Sector, singles: Singles, ceiling: float) -> Singles:
+def second_order_singles(
+    problem: Problem, sector: Sector, singles: Singles, ceiling: float, log: Log | None = None
+) -> Singles:
     """Fold the doubles, with a diagonal H_DD, into the singles that may come to lie below `ceiling`."""
     count = min(len(singles.energies), int(np.sum(singles.energies < ceiling + SINGLES_WINDOW)) + 1)
     operator = problem.operator(sector)
     if not count:
         return singles
     lowered = Singles(singles.energies - TYPICAL_LOWERING, singles.vectors)
-    folded = np.vstack(
-        [parallel.by_rows(operator.sd, x) for x in with_doubles(problem, operator, lowered, slice(count))]
-    )
-    correction = singles.vectors[:count] @ folded.T
+    folded, advance = [], (log or Log()).progress(count)
+    for doubles in with_doubles(problem, operator, lowered, slice(count)):
+        folded.append(parallel.by_rows(operator.sd, doubles))
+        advance(len(doubles))
+    correction = singles.vectors[:count] @ np.vstack(folded).T
     energies, rotation = np.linalg.eigh(np.diag(singles.energies[:count]) + 0.5 * (correction + correction.T))
     lowering = -float(np.diag(correction).mean())
     energies = np.append(energies, np.maximum(singles.energies[count:] - lowering, energies[-1]))

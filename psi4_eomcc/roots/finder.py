@@ -99,11 +99,12 @@ class RootFinder:
         return self._trim(requests, found)
 
     def _estimate(self, requests: list[Request]) -> None:
+        self._log("Estimating the states of each sector.")
         first = dict(self._run(estimates.first_order_singles, {s: () for request in requests for s in request.sectors}))
         tasks: dict[Sector, tuple] = {}
         for request in requests:
             ceiling = _nth([first[s].energies for s in request.sectors], request.count)
-            tasks |= {s: (first[s], ceiling) for s in request.sectors}
+            tasks |= {s: (first[s], ceiling, None if self._workers.remote else self._log) for s in request.sectors}
         self._singles |= dict(self._run(estimates.second_order_singles, tasks))
 
     def _survey(self, requests: list[Request]) -> tuple[dict[Sector, Roots], dict[Sector, int]]:

@@ -140,7 +140,9 @@ def _survey_whole(
 
 
 def _surveyed(solver: Solver, wanted: Wanted) -> Roots:
-    return _roots(solver, max(1, _near(solver.values, wanted)), wanted)._replace(subspace=solver.subspace())
+    """A sector without singles has no root at all if its doubles lie far above the ceiling."""
+    count = max(_near(solver.values, wanted), min(1, len(solver.values)))
+    return _roots(solver, count, wanted)._replace(subspace=solver.subspace())
 
 
 def _near(values: np.ndarray, wanted: Wanted) -> int:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-SLOW = 5.0  # seconds for three iterations, beyond which the time left is shown
+SLOW = 5.0  # seconds, for three iterations or a share of some work, beyond which the time left is shown
 
 
 class Log:
@@ -45,14 +45,14 @@ class Log:
             self.timings[name] = self.timings.get(name, 0.0) + time.perf_counter() - start
 
     def progress(self, total: float) -> Callable[[float], None]:
-        """A function to call with each amount of work that is done. It shows the time left, at every tenth."""
+        """A function to call with each amount of work that is done. Slow work shows the time left."""
         start, done, shown = time.perf_counter(), 0.0, 0
 
         def advance(amount: float) -> None:
             nonlocal done, shown
-            done += amount
-            if int(10 * done / total) > shown:
-                shown, spent = int(10 * done / total), time.perf_counter() - start
+            done, spent = done + amount, time.perf_counter() - start
+            if int(10 * done / total) > shown and spent > SLOW:
+                shown = int(10 * done / total)
                 self(f"{done / total:5.0%} done after {spent:8.1f} s, about {spent * (total / done - 1):8.1f} s left")
 
         return advance

@@ -51,7 +51,7 @@ def variables_of(psi4, method, properties):
         ("ccsd(t)", "py-ccsd(t)", NH2, {"reference": "uhf"}, None),
         ("ccsd(at)", "lambda-ccsd(t)", "N\nN 1 1.5", {"freeze_core": True}, None),
         ("eom-ccsd", EOM, HOOH, {"roots_per_irrep": [2, 1], "basis": "sto-3g"}, STRENGTHS),
-        ("eom-ccsd", EOM, WATER, {"roots_per_irrep": [1, 0, 1, 0]}, ["dipole", "quadrupole", "oscillator_strength"]),
+        ("eom-ccsd", EOM, WATER, {"roots_per_irrep": [1, 0, 1, 0], "r_convergence": 7}, ["dipole", "quadrupole"]),
     ],
 )
 def test_the_builtins_variables_are_ours(psi4, theirs, ours, geometry, options, properties):

@@ -169,3 +169,13 @@ def test_dipole_is_a_finite_field_with_frozen_orbitals(psi4, method, geometry, r
     assert (energies[0] - energies[1]) / 2e-4 + system.atomic.nuclear_dipole[2] == pytest.approx(
         result.dipole[2], abs=2e-7
     )
+
+
+def test_an_irrep_without_singles_may_have_no_low_root(psi4):
+    """Water has no occupied a2 orbital. The second job resumes from a checkpoint that holds that empty sector."""
+    options = {"basis": "cc-pvtz", "freeze_core": True, "eomcc_checkpoint": "job.zip"}
+    three = run(psi4, "eom-ip-ccsd", WATER, eomcc_roots=3, **options)
+    more = run(psi4, "eom-ip-ccsd", WATER, eomcc_roots=9)
+    assert [state.irrep for state in three.states] == ["B1", "A1", "B2"]
+    assert "A2" in [state.irrep for state in more.states]
+    assert more.excitation_energies[:3] == pytest.approx(three.excitation_energies, abs=1e-6)

@@ -131,6 +131,7 @@ def transform(ground: Ground, task: Task) -> Hbar:
     """H̄ = e^(−T) H e^T."""
     h, settings = ground.h, task.settings
     with task.log.phase("Hbar", announce=False):
+        task.log("Building Hbar.")
         hbar = formalism(h).hbar(h.as_built(), ground.t, settings.method.model)
         return replace(hbar, v=hbar.v.with_explicit_ladder()) if task.plan.explicit_ladder else hbar
 

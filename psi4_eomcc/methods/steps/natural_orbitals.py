@@ -49,16 +49,19 @@ def guide_settings(settings: Settings) -> Settings:
     method = replace(settings.method, model=CCSD, iterated=False, triples=None, doubles_block="bare_fock")
     energy = settings.eom_convergence.energy
     convergence = settings.eom_convergence._replace(residual=min(2e-4, max(200 * energy, 1e-7)), energy=20 * energy)
-    return replace(settings, method=method, doubles_block=None, densities=False, eom_convergence=convergence)
+    rough = bool(method.states) and energy >= 1e-6
+    return replace(
+        settings, method=method, doubles_block=None, densities=False, eom_convergence=convergence, rough=rough
+    )
 
 
 @contextmanager
 def natural_space(task: Task) -> Iterator[tuple[Hamiltonian, Task]]:
     """The Hamiltonian over the kept orbitals, and the task that goes with it. `task` has the plan of the guide."""
     settings, log = task.settings, task.log
-    loose = settings.eom_convergence.energy >= 1e-6 and settings.method.states and task.plan.limits.single_precision
+    rough = guide_settings(settings).rough and task.plan.limits.single_precision
     with task.job.active(task.plan.tasks):
-        h = correlated_hamiltonian(task, np.float32 if loose else np.float64)
+        h = correlated_hamiltonian(task, np.float32 if rough else np.float64)
         with log.phase("Natural orbitals"):
             whole = _Guide(h, task)
             density = whole.density()
