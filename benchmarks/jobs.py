@@ -32,8 +32,8 @@ def _pyscf_python() -> Path:
 
 
 def run(
-    case: Case, method: str, *, pyscf: bool = False, properties: Sequence[str] = (), memory: float = 8e9,
-    threads: int = THREADS, blas_threads: int | None = None, **options: Any,
+    case: Case, method: str, *, pyscf: bool = False, properties: Sequence[str] = (), gradient: bool = False,
+    memory: float = 8e9, threads: int = THREADS, blas_threads: int | None = None, **options: Any,
 ) -> Record:  # fmt: skip
     """Run a method from the end of the SCF. An EOM method gets the case's roots unless the options name others."""
     BUILD.mkdir(parents=True, exist_ok=True)
@@ -41,7 +41,12 @@ def run(
         options.setdefault("roots_per_irrep", case.roots_per_irrep)
     key = hashlib.sha1(repr((case.geometry, case.options, options.get("cc_type") == "df")).encode()).hexdigest()[:12]
     job = {"geometry": case.geometry, "options": case.options | options, "method": method, "threads": threads}
-    job |= {"properties": list(properties), "memory": memory, "scf": str(BUILD / f"scf_{key}.npy")}
+    job |= {
+        "properties": list(properties),
+        "gradient": gradient,
+        "memory": memory,
+        "scf": str(BUILD / f"scf_{key}.npy"),
+    }
     environment = os.environ | {"PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": str(threads)}
     environment["OPENBLAS_NUM_THREADS"] = str(blas_threads or threads)
     if pyscf and "avx2" in Path("/proc/cpuinfo").read_text():  # its OpenBLAS takes a new processor for a very old one

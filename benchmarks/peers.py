@@ -90,8 +90,10 @@ def report(results: Results) -> bool:
         times = {}
         for method in ("lambda-ccsd(t)", EOM):
             times |= by_method[method]["psi4_eomcc"]["phases"] if method in by_method else {}
-        rows.append([name, *(f"{times[phase]:.1f}" if phase in times else "–" for phase in phases)])
-    print_table("Our seconds by phase", ["Case", *phases], rows)
+        eom = by_method.get(EOM, {}).get("psi4_eomcc")
+        products = f"{eom['products'] / len(eom['roots']):.0f}" if eom else "–"
+        rows.append([name, *(f"{times[phase]:.1f}" if phase in times else "–" for phase in phases), products])
+    print_table("Our seconds by phase", ["Case", *phases, "Products per root"], rows)
     return agree
 
 

@@ -35,12 +35,16 @@ def main(job: dict[str, Any]) -> dict[str, Any]:
     scf, method = _scf(job), job["method"]
     psi4.core.set_memory_bytes(int(job["memory"]))
     with measured() as record:
-        if job["properties"]:
+        if job["gradient"]:
+            _, wfn = psi4.gradient(method, ref_wfn=scf, return_wfn=True)
+        elif job["properties"]:
             _, wfn = psi4.properties(method, properties=job["properties"], ref_wfn=scf, return_wfn=True)
         else:
             _, wfn = psi4.energy(method, ref_wfn=scf, return_wfn=True)
     values = psi4.core.scalar_variables()
     record |= {"energy": values["CURRENT ENERGY"], "labels": scf.molecule().irrep_labels()}
+    if job["gradient"]:
+        record["gradient"] = wfn.gradient().np.tolist()
     if method in METHODS:
         result = psi4_eomcc.results(wfn)
         record |= {"roots": result.excitation_energies.tolist(), "irreps": [state.irrep for state in result.states]}
@@ -49,7 +53,7 @@ def main(job: dict[str, Any]) -> dict[str, Any]:
         psi4.core.flush_outfile()
         if found := re.search(r"about (\d+) MiB to hold", Path("output.dat").read_text()):
             record["estimate"] = int(found[1])
-    else:
+    elif "CCSD TOTAL ENERGY" in values:
         roots = (x for name, x in values.items() if re.fullmatch(r"CC ROOT [1-9]\d* TOTAL ENERGY", name))
         record["roots"] = sorted(x - values["CCSD TOTAL ENERGY"] for x in roots)
     psi4.core.clean()

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..equations.operator import EomOperator
 from ..runtime import parallel, storage
-from ..runtime.log import Log
+from ..runtime.log import SLOW, Log
 from .sector import Problem, Sector, Singles
 
 # Energies in Eh
@@ -44,7 +44,7 @@ def second_order_singles(
     if not count:
         return singles
     lowered = Singles(singles.energies - TYPICAL_LOWERING, singles.vectors)
-    folded, advance = [], (log or Log()).progress(count)
+    folded, advance = [], (log or Log()).progress(count, after=SLOW)
     for doubles in with_doubles(problem, operator, lowered, slice(count)):
         folded.append(parallel.by_rows(operator.sd, doubles))
         advance(len(doubles))

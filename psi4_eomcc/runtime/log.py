@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-SLOW = 5.0  # seconds, for three iterations or a share of some work, beyond which the time left is shown
+SLOW = 5.0  # seconds, for three iterations, beyond which the time left is shown
 
 
 class Log:
@@ -44,14 +44,14 @@ class Log:
         finally:
             self.timings[name] = self.timings.get(name, 0.0) + time.perf_counter() - start
 
-    def progress(self, total: float) -> Callable[[float], None]:
-        """A function to call with each amount of work that is done. Slow work shows the time left."""
+    def progress(self, total: float, after: float = 0.0) -> Callable[[float], None]:
+        """A function to call with each amount of work that is done. `after` some seconds it shows the time left."""
         start, done, shown = time.perf_counter(), 0.0, 0
 
         def advance(amount: float) -> None:
             nonlocal done, shown
             done, spent = done + amount, time.perf_counter() - start
-            if int(10 * done / total) > shown and spent > SLOW:
+            if int(10 * done / total) > shown and spent >= after:
                 shown = int(10 * done / total)
                 self(f"{done / total:5.0%} done after {spent:8.1f} s, about {spent * (total / done - 1):8.1f} s left")
 
