@@ -10,7 +10,7 @@ from .jobs import EOM, hardware, print_table, run
 # By case: the memory, and the kinds of integrals with whether natural orbitals are used.
 JOBS = {
     "formamide": (8e9, [("conv", False), ("df", False), ("conv", True), ("df", True)]),
-    "uracil": (18e9, [("df", True)]),
+    "uracil": (16e9, [("df", True)]),
 }
 
 

@@ -14,20 +14,24 @@ METHODS = {EOM: "eom-ccsd", "lambda-ccsd(t)": "ccsd(at)", "py-ccsd(t)": "ccsd(t)
 PEERS = ("Psi4", "PySCF")
 # A peer is not run again if its first run was this much slower than the other's, or took this many seconds.
 FAR_BEHIND, LONG = 1.5, 60.0
+# Where PySCF has been at least four times slower than Psi4, or takes too long to find out, it runs only on request.
+WITHOUT_PYSCF = {("benzene", "eom-ccsd"), ("formaldehyde", "eom-ccsd"), ("formamide", "eom-ccsd")}
 Results = dict[str, dict[str, dict[str, Record]]]  # by case, method and program
 
 
 @cache
 def _blas_threads(name: str) -> int:
     """Psi4 can be faster with one BLAS thread; it gets whichever suits its CCSD."""
+    if name not in MAIN:  # too long to try
+        return THREADS
     return min((1, THREADS), key=lambda count: run(CASES[name], "ccsd", blas_threads=count)["seconds"])
 
 
-def _peers(name: str, method: str, repeats: int) -> dict[str, Record]:
+def _peers(name: str, method: str, repeats: int, every: bool) -> dict[str, Record]:
     case, jobs = CASES[name], dict[str, Callable[[], Record]]()
     if method != "ccsd(at)" or "reference" not in case.options:  # Psi4 has that for closed shells only
         jobs["Psi4"] = partial(run, case, method, blas_threads=_blas_threads(name))
-    if method != "ccsd(at)":
+    if method != "ccsd(at)" and (every or (name, method) not in WITHOUT_PYSCF):
         jobs["PySCF"] = partial(run, case, method, pyscf=True)
     runs = {peer: [job()] for peer, job in jobs.items()}
     fastest = min((each[0]["seconds"] for each in runs.values()), default=0.0)
@@ -37,11 +41,11 @@ def _peers(name: str, method: str, repeats: int) -> dict[str, Record]:
     return {peer: median(each) | {"runs": len(each)} for peer, each in runs.items()}
 
 
-def measure(names: list[str], methods: list[str], repeats: int) -> Results:
+def measure(names: list[str], methods: list[str], repeats: int, every: bool) -> Results:
     results: Results = {}
     for name in names:
         print(name, flush=True)
-        peers = {theirs: _peers(name, theirs, repeats) for theirs in dict.fromkeys(METHODS[m] for m in methods)}
+        peers = {theirs: _peers(name, theirs, repeats, every) for theirs in dict.fromkeys(METHODS[m] for m in methods)}
         results[name] = {
             method: {"psi4_eomcc": median(run(CASES[name], method) for _ in range(repeats)), **peers[METHODS[method]]}
             for method in methods
@@ -123,8 +127,9 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", default=MAIN, choices=CASES)
     parser.add_argument("--methods", nargs="+", default=list(METHODS), choices=METHODS)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--all-peers", action="store_true")
     args = parser.parse_args()
-    results = measure(args.cases, args.methods, args.repeats)
+    results = measure(args.cases, args.methods, args.repeats, args.all_peers)
     agree = report(results)
     plot(results, BUILD / "peers.png")
     if not agree:

@@ -51,8 +51,7 @@ class RootFinder:
 
     def _observer(self, sector: Sector, step: str, level: int, save: Wanted | None = None) -> tuple:
         """The argument that makes a step report its iterations, where it runs in this process."""
-
-        pace = self._log.pace(self._problem.convergence.residual)
+        pace = self._log.pace((search.SURVEY if step == "search" else self._problem.convergence).residual)
 
         def observe(solver: Solver, count: int) -> None:
             def current() -> dict[str, np.ndarray]:
