@@ -22,12 +22,22 @@ def atoms_of(molecule: core.Molecule) -> tuple[Atom, ...]:
     )
 
 
+def _has_rising_m(basis: core.BasisSet) -> bool:
+    """Whether a pure p shell starts with y, and not with z. Its dipole with an s shell of the same atom tells."""
+    shells = [basis.shell(n) for n in range(basis.nshell())]
+    for s, p in zip(shells, shells[1:]):
+        if (s.am, p.am, s.ncenter) == (0, 1, p.ncenter) and p.is_pure():
+            _, y, z = (abs(x.get(s.function_index, p.function_index)) for x in core.MintsHelper(basis).ao_dipole())
+            return bool(y > z)
+    return False
+
+
 def shells_of(basis: core.BasisSet) -> tuple[Shell, ...]:
-    shells = []
+    shells, rising_m = [], _has_rising_m(basis)
     for n in range(basis.nshell()):
         shell = basis.shell(n)
         exponents, coefficients = (tuple(map(get, range(shell.nprimitive))) for get in (shell.exp, shell.original_coef))
-        shells.append(Shell(shell.ncenter, shell.am, bool(shell.is_pure()), exponents, coefficients))
+        shells.append(Shell(shell.ncenter, shell.am, bool(shell.is_pure()), exponents, coefficients, rising_m))
     return tuple(shells)
 
 

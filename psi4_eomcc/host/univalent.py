@@ -9,6 +9,7 @@ from psi4 import core
 from .. import atoms
 from ..errors import InputError
 from ..hamiltonian import Role
+from ..hamiltonian.atomic_orbitals import usual_order
 from ..methods.settings import Settings
 from ..methods.table import METHODS
 from ..methods.valence import valence_amplitudes
@@ -85,7 +86,8 @@ def _compute(initial: str, final: str, operator: atoms.Operator | str, kwargs: d
     blocks = atoms.fock_blocks(shells, inverse.T @ scf.dense(wfn.Fa()) @ inverse, atomic.overlap, 2 * wfn.nalpha())
 
     def solve(orbitals: atoms.SpatialOrbitals, requested: Sequence[int]) -> atoms.SpatialAmplitudes:
-        filled, excited = np.hsplit(orbitals.coefficients(shells), [len(orbitals.core)])
+        coefficients = orbitals.coefficients(shells)[np.argsort(usual_order(atomic.shells))]
+        filled, excited = np.hsplit(coefficients, [len(orbitals.core)])
         if excited.shape[1] != wfn.nmo() - wfn.nalpha():
             raise InputError("The basis is linearly dependent. Remove a function, or lower s_tolerance.")
         return valence_amplitudes(system, settings, log, filled, excited, requested)

@@ -78,7 +78,7 @@ def _to_molden(shells: Sequence[Shell]) -> tuple[list[int], list[float]]:
         if shell.l >= len(_CARTESIAN):
             raise InputError("The Molden format ends at g functions, and this basis has higher ones.")
         if shell.pure:
-            places += [start + k for k in ((1, 2, 0) if shell.l == 1 else range(2 * shell.l + 1))]
+            places += [start + k for k in np.roll(shell.usual_order, -1 if shell.l == 1 else 0).tolist()]
             factors += [1.0] * (2 * shell.l + 1)
             continue
         for name in _CARTESIAN[shell.l]:  # Psi4 normalises a Cartesian shell by its x^l function

@@ -50,6 +50,9 @@ class Psi4Ion:
 
     def __init__(self, element, basis):
         psi4 = pytest.importorskip("psi4")
+        from psi4_eomcc.hamiltonian.atomic_orbitals import usual_order
+        from psi4_eomcc.host.atomic_orbitals import shells_of
+
         psi4.core.set_output_file(os.devnull, False)
         psi4.core.clean_options()
         molecule = psi4.geometry(f"1 1\n{element}\nsymmetry c1")
@@ -73,6 +76,7 @@ class Psi4Ion:
             )
             for s in map(functions.shell, range(functions.nshell()))
         ]
+        self.rows = np.argsort(usual_order(shells_of(functions)))  # of our coefficients, as this Psi4 has them
         self.fock, self.overlap = np.array(wavefunction.Fa()), np.array(wavefunction.S())
         self.blocks = fock_blocks(self.shells, self.fock, self.overlap, 2 * wavefunction.nalpha())
 

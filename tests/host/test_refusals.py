@@ -75,7 +75,7 @@ def test_impossible_property_is_refused_before_the_scf(psi4, method, wanted):
 )
 def test_no_unconverged_number(psi4, module, method, named):
     prepare(psi4, WATER + C1, basis="6-31g")
-    psi4.set_module_options(module, {"MAXITER": 2})
+    psi4.core.set_local_option(module.upper(), "MAXITER", 2)
     with pytest.raises(psi4.ConvergenceError, match=named):
         psi4.energy(method)
     assert psi4.core.has_variable("CCSD TOTAL ENERGY") == (module != "CCENERGY")

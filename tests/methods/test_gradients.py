@@ -16,7 +16,7 @@ GHOST = "", ["Li", "H", "@He"], [[0, 0, 0], [0, 0.3, 3.0], [0, 2.5, 1.0]]
 METHANE = "", ["C", *"HHHH"], 1.2 * np.array([[0, 0, 0], [1, 1, 1], [-1, -1, 1], [1, -1, -1], [-1, 1, -1]])
 TIGHT = {"basis": "6-31g", "r_convergence": 9, "e_convergence": 11, "d_convergence": 10, "maxiter": 150}
 FROZEN, UHF, ROHF = {"freeze_core": True, "num_frozen_uocc": 1}, {"reference": "uhf"}, {"reference": "rohf"}
-FITTED = {"cc_type": "df", "df_basis_scf": "def2-svp-jkfit", "df_basis_cc": "cc-pvdz-ri", "puream": True}
+FITTED = {"cc_type": "df", "df_basis_scf": "cc-pvdz-jkfit", "df_basis_cc": "cc-pvdz-ri", "puream": True}
 ONE = {"eomcc_roots": 1}
 
 

@@ -34,6 +34,8 @@ def test_transition_orbitals_in_molden_files_follow_psi4s_conventions(psi4, basi
     pairs = result.natural_transition_orbitals(1)
     assert pairs.weights.sum() == pytest.approx(1) and pairs.weights[0] > 0.99
     pairs.write_molden("nto.molden")
+    if result.shells[0].rising_m:
+        pytest.skip("Psi4's own writer assumes the usual order of spherical functions.")
     psi4.molden(wfn.reference_wavefunction(), "scf.molden")
     ours, theirs = read_molden("nto.molden")[1], read_molden("scf.molden")[1]
     theirs = theirs * np.sqrt(np.diag(np.linalg.inv(theirs.T @ theirs)))  # Psi4 1.3.2 leaves xy unnormalised
@@ -65,8 +67,9 @@ def test_json_round_trip(psi4):
 def test_stored_version_1_opens_whole():
     stored, again = json.loads(STORED.read_text()), json.loads(Result.from_json(STORED).to_json())
     assert stored.pop("version") == 1
-    for old, new in zip(stored.pop("states"), again["states"], strict=True):
-        assert {key: new[key] for key in old} == old
+    for name in ("states", "shells"):
+        for old, new in zip(stored.pop(name), again[name], strict=True):
+            assert {key: new[key] for key in old} == old
     assert {key: again[key] for key in stored} == stored
 
 

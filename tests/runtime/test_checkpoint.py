@@ -178,7 +178,10 @@ def mutated(good, rng):
         numbers = array if array.dtype.kind in "fci" else np.zeros(array.shape)
         noise = rng.normal(size=array.shape)
         np.save(
-            buffer, [numbers + noise, numbers * np.nan, np.ravel(array)[:-1], np.array("text"), 0 * numbers][kind - 4]
+            buffer,
+            [numbers + noise, np.full(np.shape(numbers), np.nan), np.ravel(array)[:-1], np.array("text"), 0 * numbers][
+                kind - 4
+            ],
         )
         members[name] = buffer.getvalue()
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:

@@ -16,7 +16,9 @@ from psi4_eomcc.runtime.log import Log
 @pytest.fixture
 def cluster():
     distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as local:
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as local:
         yield local
 
 
@@ -68,7 +70,7 @@ def test_workers_with_another_numpy_are_named(cluster):
     import distributed
 
     with distributed.Client(cluster, set_as_default=False) as client:
-        client.run(exec, "import numpy; numpy.__version__ = '0.9'")
+        client.run(exec, "import psi4_eomcc.runtime.workers, numpy; numpy.__version__ = '0.9.0'")
     with pytest.raises(InputError, match="but have .* NumPy 0"), workers.open_workers(cluster.scheduler_address, Log()):
         pass
 

@@ -38,7 +38,7 @@ class SimpleAmplitudes(Psi4Ion):
         solutions = [solve_block(block) for block in self.blocks]
         self.ion, self.orbitals = non_relativistic_ion(solutions), SpatialOrbitals(solutions)
         self.basis = SublevelBasis(self.ion, self.orbitals)
-        self.c = c = self.orbitals.coefficients(self.shells)
+        self.c = c = self.orbitals.coefficients(self.shells)[self.rows]
         self.eri = contract("pqrs,pP,qQ,rR,sS->PRQS", np.array(self.integrals.ao_eri()), c, c, c, c)
         xx, _, _, yy, _, zz = (np.array(each) for each in self.integrals.ao_quadrupole())
         self.r_squared = -c.T @ (xx + yy + zz) @ c
