@@ -25,7 +25,7 @@ from .rebinding import rebind
 
 _DRIVERS = ("energy", "properties", "cbs", *calls.GEOMETRIC)
 # Where states mix within a finite difference, the step is shortened by these factors before the job is refused.
-_SHORTER_STEPS = {"gradient": (0.2, 0.04), "hessian": (0.2,)}
+_SHORTER_STEPS = {"gradient": (0.2, 0.02), "hessian": (0.2,)}
 
 
 def install() -> None:

@@ -38,7 +38,8 @@ def check_gradient(psi4, method, molecule, options, symmetry=""):
     )
     direction = np.random.default_rng(len(method)).normal(size=gradient.shape)
     direction /= np.linalg.norm(direction)
-    expected = slope(lambda x: run(psi4, method, geometry(molecule, x * direction, "\nsymmetry c1")).total_energy, 5e-3)
+    step = 1e-3 if molecule is CH2 else 5e-3  # its two highest orbitals lie close, and only one is frozen
+    expected = slope(lambda x: run(psi4, method, geometry(molecule, x * direction, "\nsymmetry c1")).total_energy, step)
     assert np.vdot(gradient, direction) == pytest.approx(expected, abs=1e-7)
 
 
