@@ -17,6 +17,9 @@ from .meter import measured
 
 def _scf(job: dict[str, Any]) -> Any:
     """The SCF runs in a process of its own and is kept in a file, so that it leaves no memory behind."""
+    if job["gradient"]:  # Psi4's own needs more than a file holds
+        psi4.set_options({"scf_type": "pk", "d_convergence": 9})
+        return psi4.energy("scf", return_wfn=True)[1]
     if not os.path.exists(job["scf"]):
         psi4.set_memory("16 GB")
         fitted = job["options"].get("cc_type") == "df"
@@ -53,9 +56,10 @@ def main(job: dict[str, Any]) -> dict[str, Any]:
         psi4.core.flush_outfile()
         if found := re.search(r"about (\d+) MiB to hold", Path("output.dat").read_text()):
             record["estimate"] = int(found[1])
-    elif "CCSD TOTAL ENERGY" in values:
+    else:
+        ground = values.get("CC3 TOTAL ENERGY", values.get("CCSD TOTAL ENERGY"))
         roots = (x for name, x in values.items() if re.fullmatch(r"CC ROOT [1-9]\d* TOTAL ENERGY", name))
-        record["roots"] = sorted(x - values["CCSD TOTAL ENERGY"] for x in roots)
+        record["roots"] = sorted(x - ground for x in roots)
     psi4.core.clean()
     return record
 

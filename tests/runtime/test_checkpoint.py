@@ -179,9 +179,13 @@ def mutated(good, rng):
         noise = rng.normal(size=array.shape)
         np.save(
             buffer,
-            [numbers + noise, np.full(np.shape(numbers), np.nan), np.ravel(array)[:-1], np.array("text"), 0 * numbers][
-                kind - 4
-            ],
+            [
+                numbers + noise,
+                np.full(np.shape(numbers), np.nan),
+                np.ravel(array)[:-1],
+                np.array("text"),
+                np.zeros_like(numbers),
+            ][kind - 4],
         )
         members[name] = buffer.getvalue()
     with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
