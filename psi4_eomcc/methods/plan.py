@@ -28,7 +28,7 @@ WITH_HBAR, WITHOUT_HBAR = 7, 4
 ON_TAPE = 12  # for a gradient, with basis functions for the virtual indices
 # In the triples amplitudes of one i, j, k
 TRIPLES_INDICES, TRIPLES_PER_THREAD = 7, 9
-DAVIDSON_DEPTH, GUARDS, LARGEST_BATCH = 8, 3, 8
+DAVIDSON_DEPTH, GUARDS, LARGEST_BATCH = 7, 3, 8
 BATCH_IN_CACHE = 48 * MIB  # a larger batch of vectors gains nothing
 WORTH_SINGLE_PRECISION = MIB / 4  # of the doubles
 PRODUCTS_PER_ROOT = 16

@@ -86,7 +86,7 @@ class RootFinder:
         for sector, roots in self._run(search.polish, tasks):
             found[sector], start, count = roots, surveys.pop(sector), len(roots.values)
             self.products += roots.products
-            del tasks[sector]  # frees its subspace
+            del tasks[sector]  # frees its rough vectors
             if self._checkpoint.path is not None:  # with the guards, which vouch that no root is missing
                 values, residuals, vectors = (
                     np.concatenate([new, old[count:]]) for new, old in zip(roots[:3], start[:3])
@@ -123,7 +123,7 @@ class RootFinder:
                         wanted = self._problem.wanted(request.count, ceiling)
                         tasks[s] = self._singles[s], wanted, self._guesses(s), *self._observer(s, "search", 1)
             for sector, roots in self._run(search.survey, tasks):
-                surveys[sector] = roots._replace(subspace=None) if self._workers.remote else roots
+                surveys[sector] = roots._replace(subspaces=None) if self._workers.remote else roots
                 self.products += roots.products
                 self._checkpoint.save(f"{self._name} {sector.name}", _entry(roots))
             for request, ceiling in list(ceilings.items()):

@@ -142,7 +142,7 @@ def _survey_whole(
 def _surveyed(solver: Solver, wanted: Wanted) -> Roots:
     """A sector without singles has no root at all if its doubles lie far above the ceiling."""
     count = max(_near(solver.values, wanted), min(1, len(solver.values)))
-    return _roots(solver, count, wanted)._replace(subspace=solver.subspace())
+    return _roots(solver, count, wanted)._replace(subspaces=[solver.subspace()])
 
 
 def _near(values: np.ndarray, wanted: Wanted) -> int:
@@ -173,11 +173,11 @@ def _converged(
         with suppress(NearPole):
             folded = folded_solver(problem, operator, singles, left)
             folded.add(heads, start.values.real, tolerance)
-            folded.adopt(start.subspace)
+            folded.adopt(start.take_subspace())
             return finish(folded)
     solver = whole_solver(problem, operator, singles, left)
     solver.add(start.vectors, tolerance, len(start.values))
-    solver.adopt(start.subspace, start.residuals.max(), problem.convergence)
+    solver.adopt(start.take_subspace(), start.residuals.max(), problem.convergence)
     storage.release(start.vectors)
     return finish(solver)
 

@@ -67,7 +67,11 @@ class Roots(NamedTuple):
     vectors: np.ndarray  # rows
     wanted: Wanted
     products: int = 0  # what it took to find them
-    subspace: Subspace | None = None  # in which they were found
+    subspaces: list[Subspace] | None = None  # that in which they were found, until it is taken
+
+    def take_subspace(self) -> Subspace | None:
+        """It is handed on once, and so freed as soon as the next solver has copied it."""
+        return self.subspaces.pop() if self.subspaces else None
 
 
 Observer = Callable[[Solver, int], None]

@@ -13,14 +13,23 @@ _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
 _MIB = 1 << 20
 
 
+def _libc() -> ctypes.CDLL | None:
+    users_own = any(name.startswith("MALLOC_") for name in os.environ) or ".malloc." in os.getenv("GLIBC_TUNABLES", "")
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" and not users_own else None
+
+
+def give_back() -> None:
+    """Return freed memory to the system. Each thread has a heap of its own, of no use to a step on other threads."""
+    if libc := _libc():
+        libc.malloc_trim(0)
+
+
 @contextmanager
 def tuned(slack: float) -> Iterator[None]:
     """Keep up to `slack` bytes of freed memory for the next temporaries, which saves their page faults."""
-    users_own = any(name.startswith("MALLOC_") for name in os.environ) or ".malloc." in os.getenv("GLIBC_TUNABLES", "")
-    if platform.libc_ver()[0] != "glibc" or users_own:
+    if (libc := _libc()) is None:
         yield
         return
-    libc = ctypes.CDLL(None)
 
     def configure(mmap_above: int, trim_above: int, pad: int) -> None:
         for parameter, value in ((_MMAP_THRESHOLD, mmap_above), (_TRIM_THRESHOLD, trim_above), (_TOP_PAD, pad)):

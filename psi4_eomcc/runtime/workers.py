@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..version import __version__
-from . import parallel
+from . import allocator, parallel
 from .log import Log
 
 Key = TypeVar("Key")
@@ -28,6 +28,7 @@ class Workers:
     ) -> Iterator[tuple[Key, Value]]:
         """Yield (key, function(shared, *arguments)) as tasks finish."""
         keys = list(tasks)
+        allocator.give_back()
         return ((keys[n], value) for n, value in parallel.each(lambda key: function(shared, *tasks[key]), keys))
 
 
