@@ -54,17 +54,56 @@ def test_keeping_every_orbital_changes_nothing(method):
         (EOM, WATER, {"eomcc_spin": "both", "eomcc_roots": 2}),
         (EOM, NH2, {"reference": "uhf", "cc_type": "df", "eomcc_roots": 2}),
         ("eom-ip-ccsd", WATER, {"cc_type": "cd"}),
-        ("eom-ea-ccsd", WATER, {}),
+        ("eom-ea-ccsd", WATER, {"basis": "aug-cc-pvtz"}),
+        ("eom-ip-ccsd", "Ne", {"basis": "cc-pvqz", "eomcc_roots": 4}),  # the guide has satellites of both main lines
+        ("eom-ip-ccsd", "F\nH 1 0.92", {"basis": "cc-pvqz"}),
         ("eom-sf-ccsd", CH2, {"reference": "rohf"}),
     ],
 )
 def test_states_lie_within_a_thirtieth_of_an_electronvolt(psi4, method, geometry, options):
-    whole = run(psi4, method, geometry, basis="aug-cc-pvdz", freeze_core=True, e_convergence=7, **options)
+    whole = run(psi4, method, geometry, **{"basis": "aug-cc-pvdz", "freeze_core": True, "e_convergence": 7} | options)
     kept = run(psi4, method, geometry, nat_orbs=True)
     assert len(kept.virtual_labels) < len(whole.virtual_labels) and not kept.warnings
     assert EV * kept.excitation_energies == pytest.approx(EV * whole.excitation_energies, abs=0.03)
     bare = psi4.variable("EOMCC ROOT 0 -> ROOT 1 UNCORRECTED EXCITATION ENERGY")
     assert bare + kept.root(1).truncation_correction == pytest.approx(kept.root(1).excitation_energy, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("method", "geometry", "options"),
+    [
+        ("eom-sf-ccsd", "0 3\nH\nH 1 0.74", {"basis": "aug-cc-pvtz", "reference": "uhf", "eomcc_roots": 5}),
+        ("eom-ip-ccsd", "Ne", {"basis": "cc-pcvtz", "eomcc_core_orbitals": 1, "eomcc_roots": 1}),
+    ],
+)
+def test_orbitals_that_the_guide_barely_uses_are_kept(psi4, method, geometry, options):
+    """Those of the other spin, and the tight ones that relax a core hole."""
+    whole, kept = (run(psi4, method, geometry, **options, nat_orbs=x) for x in (False, True))
+    assert EV * kept.excitation_energies == pytest.approx(EV * whole.excitation_energies, abs=0.03)
+
+
+def test_a_percentage_splits_no_level(psi4):
+    first, second = run(psi4, EOM, "F\nH 1 0.92", **BASE, eomcc_roots=1, nat_orbs=True, occ_percentage=98.5).states
+    assert first.excitation_energy == pytest.approx(second.excitation_energy, abs=2e-6)
+
+
+@pytest.mark.slow
+def test_counts_by_irrep_hold_at_displaced_geometries(psi4):
+    """These are not the ten most occupied orbitals."""
+    prepare(psi4, WATER, **BASE, e_convergence=10, active_nat_orbs=[5, 1, 2, 2])
+    theirs = psi4.gradient("fno-ccsd", dertype=0).np
+    prepare(psi4, WATER, nat_orbs=True)
+    assert psi4.gradient("py-ccsd").np == pytest.approx(theirs, abs=1e-7)
+
+
+@pytest.mark.slow
+def test_counts_by_irrep_hold_in_a_smaller_point_group(psi4):
+    """The antisymmetric stretch would feel any jump in the energy."""
+    options = {"basis": "6-31g", "freeze_core": True, "r_convergence": 9, "e_convergence": 11}
+    prepare(psi4, WATER, **options)
+    whole = psi4.hessian("py-ccsd").np
+    prepare(psi4, WATER, nat_orbs=True, active_nat_orbs=[4, 0, 0, 3])
+    assert psi4.hessian("py-ccsd").np == pytest.approx(whole, abs=0.01)
 
 
 def test_the_guide_is_corrected_to_itself_and_keeps_its_strengths(psi4):

@@ -24,7 +24,7 @@ from ...hamiltonian import (
     coefficients,
     projected,
 )
-from ...hamiltonian.natural import truncated
+from ...hamiltonian.natural import Candidates, spin_averaged, truncated
 from ...roots.finder import Request
 from ...runtime.checkpoint import Expected
 from ..plan import make_plan
@@ -39,7 +39,10 @@ from .history import frames
 from .iteration import stamp
 from .truncation import unit_rows
 
-DEFAULT_TOLERANCE, DEFAULT_TOLERANCE_FOR_STATES = 1e-6, 1e-4
+# By kind of state. The tight orbitals that relax a core hole are barely occupied, so it takes the ground state's.
+DEFAULT_TOLERANCES = {None: 1e-6, "ee": 1e-4, "ip": 3e-5, "ea": 3e-5, "sf": 3e-5}
+SAME_OCCUPATION = 1e-3  # relative; the guide is converged only loosely
+MAIN_LINE = 0.5  # the least weight of a guide's singles; a satellite's may point the same way as its main line's
 STATE_WEIGHT = 0.25  # of each guide state's density, beside the ground state's
 _PARTS = ("CORRELATION", "TOTAL", "SINGLES", "DOUBLES", "SAME-SPIN CORRELATION", "OPPOSITE-SPIN CORRELATION")
 
@@ -65,7 +68,9 @@ def natural_space(task: Task) -> Iterator[tuple[Hamiltonian, Task]]:
         with log.phase("Natural orbitals"):
             whole = _Guide(h, task)
             density = whole.density()
-            reference = _as_saved(truncated(h, density, lambda *x: _choose(task, *x)), task)
+            reference = _as_saved(
+                truncated(h, density, lambda natural: _choose(natural, whole.kept_before, task)), task
+            )
             kept = sum(sum(reference.counts(Role.VIRTUAL, spin)) for spin in range(1 + h.spin_orbital))
             log(f"Natural orbitals: {kept} of {h.virtual.size} virtual {'spin ' * h.spin_orbital}orbitals are kept", 0)
             log(f"By irrep: {reference.counts(Role.VIRTUAL)}")
@@ -94,22 +99,20 @@ class _Guide:
         self.stamp, self.virtual = stamp(ground.t), coefficients(h.reference, h.spin_orbital, Role.VIRTUAL).to_dense()
         self.energies = {part: task.findings.result.variables[f"MP2 {part} ENERGY"] for part in _PARTS}
         self._density = virtual_density(h, ground_manifold(h), ground.denominators.first_order())
-        self._earlier = frames(task) if _is_lowered(h, task) else None
+        self.kept_before, self._is_lowered = _kept_before(task), _is_lowered(h, task)
         self.requests = requests or (_more_than_wanted(h, task) if task.settings.method.states else [])
         self.singles: dict[str, list[tuple[float, np.ndarray]]] = {}
         if self.requests:
             hbar = transform(ground, replace(task, plan=replace(task.plan, explicit_ladder=False)))
             for root in search_for(ground, hbar, replace(task, history=None))(self.requests).roots:
-                self._density += STATE_WEIGHT * virtual_density(h, root.sector.manifold, root.right)
-                self.singles.setdefault(root.sector.name, []).append((root.energy, root.right.singles.to_dense()))
+                self._density += STATE_WEIGHT * spin_averaged(h, virtual_density(h, root.sector.manifold, root.right))
+                if root.singles_weight > MAIN_LINE:
+                    self.singles.setdefault(root.sector.name, []).append((root.energy, root.right.singles.to_dense()))
         self._has_particle = task.settings.method.states != "ip"
 
     def density(self) -> np.ndarray:
         """Where a displacement has made `roots_per_irrep` meaningless, that of the orbitals kept at the centre."""
-        if self._earlier is None:
-            return self._density
-        overlap = self._earlier[1].particles.T @ self._earlier[0].particles
-        return overlap @ overlap.T
+        return self.kept_before if self._is_lowered and self.kept_before is not None else self._density
 
     def less(self, kept: "_Guide") -> Truncation:
         """What the smaller space lacks. The states of the two spaces are paired by the overlap of their singles."""
@@ -124,6 +127,15 @@ class _Guide:
         return Truncation(kept.stamp, {part: self.energies[part] - kept.energies[part] for part in _PARTS}, guides)
 
 
+def _kept_before(task: Task) -> np.ndarray | None:
+    """The projector on the orbitals that the last geometry kept, over all the virtual orbitals of this one."""
+    if task.history is None or task.history.relation == "scan":
+        return None
+    earlier, present = frames(task)
+    overlap = present.particles.T @ earlier.particles
+    return overlap @ overlap.T
+
+
 def _is_lowered(h: Hamiltonian, task: Task) -> bool:
     per_irrep = task.settings.roots_per_irrep
     return bool(task.settings.method.states and per_irrep and len(per_irrep) != len(h.reference.irrep_labels))
@@ -135,22 +147,27 @@ def _more_than_wanted(h: Hamiltonian, task: Task) -> list[Request]:
     return [replace(each, count=each.count + min(len(each.sectors), 2) + each.count // 3) for each in requests]
 
 
-def _choose(task: Task, occupations: np.ndarray, irreps: np.ndarray, spins: np.ndarray) -> np.ndarray:
-    asked, history = task.settings.natural_orbitals or NaturalOrbitals(), task.history
+def _choose(natural: Candidates, kept_before: np.ndarray | None, task: Task) -> np.ndarray:
+    asked = task.settings.natural_orbitals or NaturalOrbitals()
+    occupations, irreps, spins, rotation = natural
     order, kept = np.argsort(-occupations, kind="stable"), np.zeros(len(occupations), dtype=bool)
-    if history is not None and history.relation != "scan":  # a change in their number would be a jump in the energy
-        kept[order[: len(history.result.virtual_labels)]] = True
-    elif asked.per_irrep is not None:
+    if asked.per_irrep is not None and len(asked.per_irrep) == len(task.system.reference.irrep_labels):
         for irrep, count in enumerate(asked.per_irrep):
             frozen = np.sum((irreps == irrep) & (spins == 0)) - count  # as many of each spin
             for spin in (0, 1):
                 own = np.flatnonzero((irreps == irrep) & (spins == spin))
                 kept[own[: max(len(own) - frozen, 0)]] = True
+    elif task.history and kept_before is not None:  # a change in their number would be a jump in the energy
+        if asked.per_irrep is not None:  # of a larger group; those need not have been the most occupied
+            order = np.argsort(-np.einsum("pn,pq,qn->n", rotation, kept_before, rotation, optimize=True))
+        kept[order[: len(task.history.result.virtual_labels)]] = True
     elif asked.percentage is not None:
         before = np.cumsum(occupations[order]) - occupations[order]
         kept[order[(before < asked.percentage / 100 * occupations.sum()) | (asked.percentage == 100)]] = True
+        if task.settings.method.states:  # Psi4's ground states cut through a degenerate set, which would split a level
+            kept |= occupations > (1 - SAME_OCCUPATION) * occupations[kept].min(initial=np.inf)
     else:
-        default = DEFAULT_TOLERANCE_FOR_STATES if task.settings.method.states else DEFAULT_TOLERANCE
+        default = DEFAULT_TOLERANCES[None if task.settings.core_orbitals else task.settings.method.states]
         kept = (occupations > (default if asked.tolerance is None else asked.tolerance)) | (asked.tolerance == 0)
     return kept
 

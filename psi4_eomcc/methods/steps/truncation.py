@@ -11,6 +11,7 @@ from .excited import Spectrum
 
 LARGE_CORRECTION = 0.15 / EV
 PAIRED = 0.6  # the least share of a root's singles that its guides must span
+SATELLITE = 0.1  # with a smaller weight, the singles do not tell which state it is
 DOUBLY_EXCITED = 0.7  # a smaller weight of the singles
 
 
@@ -27,9 +28,9 @@ def corrected_for_truncation(spectrum: Spectrum, task: Task) -> Spectrum:
     for root in spectrum.roots:
         guides, shifts = task.truncation.guides.get(root.sector.name, (np.empty(0), np.empty(0)))
         weights = (guides @ unit_rows([root.right.singles.to_dense()])[0]) ** 2 if len(shifts) else shifts
-        if weights.sum() < PAIRED:
+        if not (paired := weights.sum() >= PAIRED and root.singles_weight > SATELLITE):
             unpaired.add((root.sector, root.row))
-        shift = float(weights @ shifts / weights.sum()) if weights.sum() >= PAIRED else 0.0
+        shift = float(weights @ shifts / weights.sum()) if paired else 0.0
         roots.append(replace(root, corrections={**root.corrections, "truncation": shift}))
     roots = in_order(roots, spectrum.problem.hbar.v.h.reference.irrep)
     for number, root in enumerate(roots, 1):
