@@ -7,13 +7,14 @@ import sys
 from collections.abc import Sequence
 
 from .equations.operator import DOUBLES_BLOCKS
-from .errors import InputError, NotConverged
+from .errors import InputError
 from .fcidump.system import load_system
 from .methods.run import run
 from .methods.settings import NaturalOrbitals, Settings
 from .methods.table import METHODS
 from .methods.validation import check_kind
 from .runtime import parallel
+from .runtime.command import exit_status
 from .runtime.log import Log
 from .runtime.machine import usable_cores, usable_memory
 from .solvers.diis import Convergence
@@ -113,30 +114,8 @@ def _run(args: argparse.Namespace) -> None:
         print(result.to_json(), flush=True)
 
 
-def _fail(status: int, cause: object) -> int:
-    print(f"psi4_eomcc: {cause}", file=sys.stderr)
-    return status
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
-    """The exit status is 0; 2 for bad input; 1 if the job failed; 130 after Ctrl-C; 141 after a broken pipe."""
-    try:
-        _run(_parser().parse_args(arguments))
-    except InputError as error:
-        return _fail(2, error)
-    except NotConverged as error:
-        return _fail(1, error)
-    except MemoryError:
-        return _fail(1, "Out of memory. Give a --memory that is really free; what does not fit goes to --scratch.")
-    except KeyboardInterrupt:
-        return _fail(130, "Interrupted.")
-    except BrokenPipeError:
-        for stream in (sys.stdout, sys.stderr):  # Python flushes them once more as it exits
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        return 141
-    except OSError as error:  # such as a full disk under the output
-        return _fail(1, error)
-    return 0
+    return exit_status("psi4_eomcc", lambda: _run(_parser().parse_args(arguments)))
 
 
 if __name__ == "__main__":

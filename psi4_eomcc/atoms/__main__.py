@@ -5,8 +5,9 @@ import re
 import sys
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
-from ..errors import InputError, NotConverged
+from ..runtime.command import exit_status
 from . import dirac_matrix_element, format_json, format_table
 
 
@@ -33,7 +34,12 @@ def _parser() -> argparse.ArgumentParser:
     add("initial", help="such as 6s1/2")
     add("final", help="such as 6p1/2; for a hyperfine constant, the initial state again")
     add("--operator", default="E1", metavar="NAME", help="E1 (default), E2, ..., M1 or hyperfine")
-    add("--json", action="store_true", help="print the result as JSON, and the progress to standard error")
+    add(
+        "--json",
+        dest="as_json",
+        action="store_true",
+        help="print the result as JSON, and the progress to standard error",
+    )
     add = parser.add_argument_group("nucleus").add_argument
     add("--nuclear-moment", type=float, metavar="MU", help="in nuclear magnetons, for hyperfine")
     add("--nuclear-spin", type=_spin, metavar="I", help="such as 7/2, for hyperfine")
@@ -57,20 +63,16 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """The exit status is 0, or 2 for bad input, or 1 if a solver gave up."""
-    keywords = vars(_parser().parse_args(arguments))
-    as_json = keywords.pop("json")
+def _run(as_json: bool, **keywords: Any) -> None:
     stream = sys.stderr if as_json else sys.stdout
-    try:
-        element = dirac_matrix_element(**keywords, progress=lambda line: print(line, file=stream, flush=True))
-    except (InputError, NotConverged) as error:
-        print(f"psi4_eomcc.atoms: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
-    print(f"\n{format_table(element)}", file=stream)
+    element = dirac_matrix_element(**keywords, progress=lambda line: print(line, file=stream, flush=True))
+    print(f"\n{format_table(element)}", file=stream, flush=True)
     if as_json:
-        print(format_json(element))
-    return 0
+        print(format_json(element), flush=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    return exit_status("psi4_eomcc.atoms", lambda: _run(**vars(_parser().parse_args(arguments))))
 
 
 if __name__ == "__main__":

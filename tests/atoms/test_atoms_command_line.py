@@ -37,3 +37,11 @@ def test_json_with_only_the_required_dependencies():
 def test_failures_have_a_status_and_a_cause(capsys, arguments, status, cause):
     assert main(arguments) == status
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_disk_gets_one_line():
+    command = [sys.executable, "-m", "psi4_eomcc.atoms", "Li", "2s1/2", "2p1/2", *SMALL]
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode and "No space left" in done.stderr and "Traceback" not in done.stderr

@@ -138,6 +138,8 @@ class _Calculation:
             return element
 
         self.say("Repeating the steps in other bases, to estimate the errors")
+        if plan.ccsd.l_max < (needed := max(v.l, w.l) + 2):
+            self.say(f"Warning: below l_max {needed} the main waves are missing, and the estimates are far too small")
         basis, waves = truncation_errors(ccsd, plan.ccsd, ccsd_values)
         of_triples = truncation_errors(
             lambda step: np.array(sum(triples(step).values())), plan.triples, np.array(sum(classes.values()))

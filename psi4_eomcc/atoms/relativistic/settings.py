@@ -100,12 +100,12 @@ def make_plan(system: System, states: Sequence[State], operator: Operator, given
         max(triples.min_core_n, ccsd.min_core_n) if settings.triples_min_core_n is None else triples.min_core_n,
     )
     highest = max(states, key=lambda state: state.l)
-    for name, step in (("l_max", ccsd), ("triples_l_max", triples)):
+    for name, step in (("", ccsd), ("triples_", triples)):
         if step.l_max < highest.l:
-            raise InputError(f"{name} is {step.l_max}, and the state {highest} needs at least {highest.l}.")
+            raise InputError(f"{name}l_max is {step.l_max}, and the state {highest} needs at least {highest.l}.")
         if chosen.estimate_errors and step.size < 4:
             raise InputError(
-                f"A basis size of {step.size} is too small to estimate errors. Use 4, or estimate_errors=False."
+                f"{name}basis_size is {step.size}, too small to estimate errors. Use 4, or turn estimate_errors off."
             )
     if values["nuclear_radius"] is None:
         values["nuclear_radius"] = typical_radius(system.mass_number)
