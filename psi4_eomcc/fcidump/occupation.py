@@ -103,7 +103,8 @@ class Determinants:
             filled = self.by_irrep([closed + single for closed, single in pairs], [closed for closed, _ in pairs])
             if filled is None:
                 raise InputError(
-                    f"--docc {docc} and --socc {socc} do not fit the file's orbitals and {header.electrons} electrons."
+                    f"--docc {list(docc or [0])} and --socc {list(socc or [0])} do not fit the file's orbitals, with "
+                    f"{header.electrons[0]} alpha and {header.electrons[1]} beta electrons."
                 )
             return filled, "as given" + ", in place of the header's OCC" * (header.occupation is not None)
         if header.occupation is not None:

@@ -23,10 +23,10 @@ from .quarter import quarter_transform
 from .reference import Orbitals, Reference, Role
 from .repulsion import Repulsion
 from .taped import Unrelaxed
-from .transformation import potential_on_filled
+from .transformation import mean_field, potential_on_filled
 
 SATISFIED = 1e-5  # Eh; an element of the Fock matrix that counts as zero
-DEGENERATE = 1e-7  # Eh
+DEGENERATE, SAME_ENERGY = 1e-7, 1e-6  # Eh
 _CORE, _CLOSED, _OPEN, _EMPTY, _DELETED = range(5)  # the classes of restricted open-shell orbitals
 
 
@@ -54,6 +54,18 @@ class Response:
         self._filled = coefficients(reference, spin_orbital, Role.CORE, Role.OCCUPIED)
         self._x = quarter_transform(repulsion, self._filled)
         self._projector = self._by_spin((c := self._filled.to_dense()) @ c.T)
+        self._check_energy()
+
+    def _check_energy(self) -> None:
+        """The conditions that are differentiated must be those that the orbitals fulfil."""
+        reference, field = self._reference, mean_field(self._x, self._filled, self._occupation)
+        doubled = 2 * reference.core_hamiltonian + self._by_spin(field)
+        energy = reference.constant + 0.5 * self._occupation * np.vdot(doubled, self._projector)
+        if reference.energy is not None and abs(energy - reference.energy) > SAME_ENERGY:
+            raise InputError(
+                f"The SCF was made with other integrals than the options name; with these its energy is "
+                f"{energy - reference.energy:+.1e} Eh off. Set scf_type and df_basis_scf as they were for ref_wfn."
+            )
 
     def _by_spin(self, matrix: np.ndarray) -> np.ndarray:
         size = self._reference.basis.size

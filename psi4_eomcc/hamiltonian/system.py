@@ -56,3 +56,5 @@ class System:
     atomic: AtomicOrbitals | None = None
     scf_energy: float | None = None
     derivatives: DerivativeIntegrals | None = None
+    # A checkpoint may name a fitting set that was Cartesian like the basis. What it holds is then a close guess.
+    former_description: str | None = None

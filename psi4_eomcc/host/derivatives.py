@@ -95,6 +95,8 @@ class Derivatives:
 
 def _auxiliary_of_scf(wfn: core.Wavefunction) -> core.BasisSet | None:
     """That of the SCF itself if it still has it, or else the one that the options name."""
+    if _scf_type() == "DIRECT":  # it keeps that of its fitted guess
+        return None
     try:
         own = wfn.get_basisset("DF_BASIS_SCF")
     except RuntimeError:

@@ -17,20 +17,26 @@ from psi4.driver import p4util
 from ..errors import InputError, StatesMix
 from ..methods.settings import Method
 from ..methods.table import METHODS
-from . import calls, options, own_options, versions
+from . import calls, options, own_options, scf, versions
 from .derivatives import without_gradient
 from .preparation import check_options
 from .psi4_options import temporarily
 from .rebinding import rebind
 
 _DRIVERS = ("energy", "properties", "cbs", *calls.GEOMETRIC)
+_ANALYSES = ("oeprop", "fchk", "cubeprop", "gdma")
 # Where states mix within a finite difference, the step is shortened by these factors before the job is refused.
 _SHORTER_STEPS = {"gradient": (0.2, 0.02), "hessian": (0.2,)}
 
 
 def install() -> None:
-    found = (getattr(psi4.driver, name, None) for name in _DRIVERS)
-    rebind({each: _watched(each) for each in found if each is not None and not hasattr(each, "_eomcc_watched")})
+    analyses = () if versions.has_sub_jobs() else _ANALYSES  # the newer drivers return no wavefunction of ours
+    for module, names, wrap in ((psi4.driver, _DRIVERS, _watched), (psi4, analyses, _needing_density)):
+        found = (getattr(module, name, None) for name in names)
+        wrappers = {each: wrap(each) for each in found if each is not None and not hasattr(each, "_eomcc_watched")}
+        for wrapper in wrappers.values():
+            vars(wrapper)["_eomcc_watched"] = True
+        rebind(wrappers)
 
 
 def _methods_in(*texts: Any) -> list[Method]:
@@ -39,13 +45,35 @@ def _methods_in(*texts: Any) -> list[Method]:
     return [method for name, method in METHODS.items() if name in words]
 
 
+def _order(dertype: Any) -> int | None:
+    """Psi4 takes a number or a word."""
+    names = (("0", "none", "energy"), ("1", "first", "gradient"), ("2", "second", "hessian"))
+    found = (order for order, words in enumerate(names) if str(dertype).lower().startswith(words))
+    return None if dertype is None else next(found, None)
+
+
+def _needing_density(original: Callable[..., Any]) -> Callable[..., Any]:
+    """Psi4 would follow a null pointer."""
+
+    @functools.wraps(original)
+    def analysis(wfn: core.Wavefunction, *arguments: Any, **keywords: Any) -> Any:
+        if hasattr(wfn, "_eomcc_result") and wfn.Da() is None:
+            raise psi4.ValidationError(
+                f"{original.__name__} needs a density, and finite differences give none. "
+                "Take the wavefunction from properties()."
+            )
+        return original(wfn, *arguments, **keywords)
+
+    return analysis
+
+
 def _watched(original: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(original)
     def driver(*arguments: Any, **keywords: Any) -> Any:
         name, lowered = arguments[0] if arguments else keywords.get("name"), {k.lower(): x for k, x in keywords.items()}
         fragments = lowered.get("bsse_type") is not None
         single = isinstance(name, str) and name.lower() != "cbs" and "[" not in name and name.count("/") < 2
-        call = calls.Call(original.__name__, fragments or not single, fragments, lowered.get("dertype"))
+        call = calls.Call(original.__name__, fragments or not single, fragments, _order(lowered.get("dertype")))
         methods = _methods_in(name, *keywords.values())
         with calls.inside(call), own_options.preserved():
             if not methods or not (call.composite or call.driver in calls.GEOMETRIC):
@@ -54,13 +82,17 @@ def _watched(original: Callable[..., Any]) -> Callable[..., Any]:
                 options.refuse_keywords(keywords)
                 for method in methods:
                     check_options(settings := options.read_settings(method), lowered.get("ref_wfn"))
-                    differentiates = call.driver in calls.DIFFERENTIATING and keywords.get("dertype") != 0
+                    differentiates = call.driver in calls.DIFFERENTIATING and call.dertype != 0
                     if differentiates and (cause := without_gradient(settings, lowered)):
                         announce_finite_differences(method.name, cause)
                         keywords["dertype"] = 0
+                moves_atoms = call.driver != "gradient" or _order(keywords.get("dertype")) == 0
+                if call.driver in calls.GEOMETRIC and moves_atoms and lowered.get("ref_wfn") is not None:
+                    scf.check_reproducible(methods[0].name, lowered)
+                    core.print_out("\n  ref_wfn holds for one geometry only, so each SCF is run anew.\n")
+                    keywords = {key: x for key, x in keywords.items() if key.lower() != "ref_wfn"}
             return _with_shorter_steps(call, lambda: original(*arguments, **keywords))
 
-    driver._eomcc_watched = True  # type: ignore[attr-defined]
     return driver
 
 

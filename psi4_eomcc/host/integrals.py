@@ -113,7 +113,10 @@ class FittedIntegrals:
             wfn, reference.basis, auxiliary_basis(wfn, "DF_BASIS_CC", if_set("DF_BASIS_CC"), "RIFIT")
         )
         auxiliary = self.fitting.auxiliary
-        self.description = f"fitted with {auxiliary.name()} ({auxiliary.nbf()} functions)"
+        self.description, self.former_description = (
+            f"fitted with {auxiliary.name()} ({count} functions)"
+            for count in (auxiliary.nbf(), auxiliary.nbf() if wfn.basisset().has_puream() else auxiliary.nao())
+        )
         whole = 8.0 * auxiliary.nbf() * wfn.basisset().nbf() ** 2
         self.needs = IntegralNeeds(kept=2.2 * whole / wfn.nirrep(), transient=1.6 * whole, can_rebuild=True)
 

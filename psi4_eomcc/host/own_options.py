@@ -39,7 +39,7 @@ def value_of(name: str) -> str | None:
 
 def _set(layer: dict[str, str], name: str, value: Any) -> bool:
     text = "" if value is None else str(int(value) if isinstance(value, bool) else value).strip()
-    if not text or (text.upper() == "NONE" and name not in _KEEP_CASE):
+    if not text or text.upper() == "NONE":
         _global.pop(name, None)
         _local.pop(name, None)
     else:

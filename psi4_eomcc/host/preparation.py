@@ -44,11 +44,14 @@ def prepare(settings: Settings, kwargs: dict[str, Any], log: Log) -> tuple[core.
         raise InputError("There is no orbital relaxation in a basis whose linear dependencies were removed.")
     if idle := without_effect(settings):
         log.warn(f"These options have no effect on {settings.name}: {', '.join(idle)}.")
-    scf.warn_of_basis(wfn, given is not None, log)
+    if given is not None:
+        scf.warn_of_overruled(wfn, log)
+    scf.warn_of_ghosts(wfn, log)
     reference = scf.reference_of(
         wfn, scf.frozen_orbitals(wfn, given is not None), source is not integrals.ExactIntegrals
     )
     atomic = atomic_orbitals_of(wfn)
     own = source(wfn, reference)
     derivatives = Derivatives(wfn, reference, own) if settings.relaxed else None
-    return wfn, System(wfn.molecule().name(), reference, own, atomic, scf.energy_of(wfn), derivatives)
+    former = own.former_description if isinstance(own, integrals.FittedIntegrals) else None
+    return wfn, System(wfn.molecule().name(), reference, own, atomic, scf.energy_of(wfn), derivatives, former)

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..hamiltonian import System
 from ..methods.run import run
 from ..methods.settings import Settings
+from ..methods.steps.following import warn_if_degenerate
 from ..methods.table import METHODS
 from ..methods.task import Findings
 from ..results.result import Result
@@ -75,7 +76,6 @@ def run_gradient(name: str, **kwargs: Any) -> core.Wavefunction:
             if not (cause := derivatives.without_gradient_of(scf_wfn)):
                 return _compute(settings, [], scf_wfn, system, log)
         drivers.announce_finite_differences(name, cause)
-    kwargs.pop("ref_wfn", None)
     return psi4.gradient(name, dertype=0, return_wfn=True, **kwargs)[1]
 
 
@@ -100,6 +100,8 @@ def _compute(
                 variables.converged_values(findings.result, settings, system.reference.irrep_labels), core
             )
         raise
+    if calls.outermost(*calls.DIFFERENTIATING) and not memory.is_displacement:
+        warn_if_degenerate(result, log)
     memory.keep(result)
     log(f"\n==> Results <==\n\n{result}\n", 0)
     return wavefunction_of(result, settings, scf_wfn, system, analyses)

@@ -117,8 +117,16 @@ def _known() -> set[str]:
 def without_effect(settings: Settings) -> list[str]:
     """The options that the user has set for coupled cluster, and that this job does not read."""
     skipped = () if settings.method.states else ("CCEOM", "CCHBAR")
-    thresholds = () if settings.natural_orbitals else ("OCC_TOLERANCE", "OCC_PERCENTAGE", "ACTIVE_NAT_ORBS")
-    found = [f"{name.lower()} (without nat_orbs)" for name in thresholds if if_set(name)]
+    integrals, ccsd = if_set("CC_TYPE"), settings.method.iterated and settings.method.model.name == "CCSD"
+    needs = {
+        **dict.fromkeys(
+            ("OCC_TOLERANCE", "OCC_PERCENTAGE", "ACTIVE_NAT_ORBS"), ("nat_orbs", settings.natural_orbitals)
+        ),
+        "DF_BASIS_CC": ("cc_type df", integrals == "DF"),
+        "CHOLESKY_TOLERANCE": ("cc_type cd", "CD" in (integrals, core.get_global_option("SCF_TYPE"))),
+        "SCS_CCSD": ("CCSD", ccsd),
+    }
+    found = [f"{name.lower()} (without {what})" for name, (what, met) in needs.items() if not met and if_set(name)]
     for module in (each for each in MODULES if each not in skipped):
         for name in options_of(module):
             if name in REFUSED or module in HONOURED.get(name, ()):

@@ -14,6 +14,8 @@ from ..tensor import space
 from .options import cc_type
 from .psi4_options import temporarily
 
+FITTING = 2e-3  # Eh; by how much a fitted SCF may differ from an exact one
+
 
 def scf_behind(wfn: core.Wavefunction | None) -> core.Wavefunction | None:
     """A correlated wavefunction stands for the SCF that it came from."""
@@ -57,14 +59,33 @@ def run_scf(name: str, kwargs: dict[str, Any]) -> core.Wavefunction:
     return wfn
 
 
+def check_reproducible(name: str, kwargs: dict[str, Any]) -> None:
+    """Refuse a `ref_wfn` that the options would not give again, as they must at other geometries."""
+    given = scf_behind(kwargs["ref_wfn"]) or kwargs["ref_wfn"]
+    again = run_scf(name, {key: x for key, x in kwargs.items() if key in ("molecule", "external_potentials")})
+    core.clean()
+    ours, theirs = (np.linalg.eigvalsh(dense(each.H())) for each in (again, given))
+    same_hamiltonian = ours.shape == theirs.shape and np.abs(ours - theirs).max() < 1e-7
+    if not same_hamiltonian or kind_of(given) != kind_of(again) or abs(energy_of(given) - again.energy()) > FITTING:
+        raise InputError(
+            "This driver moves the atoms, so it must run each SCF itself, but the molecule and the options give "
+            "another one than ref_wfn. Set them as they were for ref_wfn, or pass none."
+        )
+
+
+def _asked_field() -> np.ndarray:
+    field, how = np.zeros(3), core.get_option("SCF", "PERTURB_WITH")
+    if core.get_option("SCF", "PERTURB_H") and how == "DIPOLE":
+        return np.array(core.get_option("SCF", "PERTURB_DIPOLE"), dtype=float)
+    if core.get_option("SCF", "PERTURB_H") and how in ("DIPOLE_X", "DIPOLE_Y", "DIPOLE_Z"):
+        field["XYZ".index(how[-1])] = core.get_option("SCF", "PERTURB_MAGNITUDE")
+    return field
+
+
 def _check_field(wfn: core.Wavefunction) -> None:
     """Psi4 drops a field that breaks the point group, and raises nothing."""
-    if not core.get_option("SCF", "PERTURB_H"):
+    if not (field := _asked_field()).any():
         return
-    how = core.get_option("SCF", "PERTURB_WITH")
-    field = np.array(core.get_option("SCF", "PERTURB_DIPOLE"), dtype=float) if how == "DIPOLE" else np.zeros(3)
-    if how in ("DIPOLE_X", "DIPOLE_Y", "DIPOLE_Z"):
-        field["XYZ".index(how[-1])] = core.get_option("SCF", "PERTURB_MAGNITUDE")
     if any(strength and each.symmetry() for strength, each in zip(field, core.MintsHelper(wfn.basisset()).so_dipole())):
         raise InputError(
             "The perturb_h field breaks the point group, and Psi4 would drop it. Add `symmetry c1` to the molecule."
@@ -93,11 +114,22 @@ def not_hartree_fock(claimed: float, found: float) -> InputError:
     )
 
 
-def warn_of_basis(wfn: core.Wavefunction, is_given: bool, log: Log) -> None:
-    basis, asked = wfn.basisset(), core.get_global_option("BASIS")
-    if is_given and asked and asked.upper() != basis.name().upper():
+def warn_of_overruled(wfn: core.Wavefunction, log: Log) -> None:
+    """The options that would have given another Hamiltonian than that of a `ref_wfn`."""
+    basis, asked, field = wfn.basisset(), core.get_global_option("BASIS"), _asked_field()
+    if asked and asked.upper() != basis.name().upper():
         log.warn(f"basis is {asked}, but ref_wfn was made in {basis.name()}, which is used.")
-    if basis.has_ECP() and _ghost_has_potential(wfn):
+    pure = core.get_global_option("PUREAM") if core.has_global_option_changed("PUREAM") else basis.has_puream()
+    differs = {
+        "puream": bool(pure) != basis.has_puream(),
+        "perturb_h": field.any() and not np.array_equal(field, wfn.get_dipole_field_strength()),
+    }
+    for name in (name for name, holds in differs.items() if holds):
+        log.warn(f"{name} has no effect: ref_wfn was made otherwise, and is used as it is.")
+
+
+def warn_of_ghosts(wfn: core.Wavefunction, log: Log) -> None:
+    if wfn.basisset().has_ECP() and _ghost_has_potential(wfn):
         log.warn(
             "A ghost atom has kept its core potential in this Psi4, so the SCF and all that follows feel it. "
             "Give the ghost a basis without one."

@@ -16,8 +16,8 @@ def check_kind(settings: Settings, kind: str) -> None:
     if states and settings.spin and (kind != "rhf" or (states != "ee" and asks_for_triplets)):
         raise InputError(
             f"eomcc_spin {settings.spin}{' (or rhf_triplets)' * asks_for_triplets} needs an RHF reference and an "
-            f"excitation method, not {kind.upper()} and {settings.name}. Unset it with `set eomcc_spin none`; open "
-            "shells give every spin, each with its <S^2>."
+            f"excitation method, not {kind.upper()} and {settings.name}. Leave it out, or in Psi4 "
+            "`set eomcc_spin none`; open shells give every spin, each with its <S^2>."
         )
 
 

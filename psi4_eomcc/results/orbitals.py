@@ -33,7 +33,11 @@ class TransitionOrbitals(Frozen):
 def natural_transition_orbitals(result: Values, number: int) -> TransitionOrbitals:
     """The singular vectors of the right-hand singles of a root."""
     r1, occupied, virtual = result.root(number).r1, result.occupied_orbitals, result.virtual_orbitals
-    if r1.ndim != 2 or occupied is None or virtual is None or not np.any(np.abs(r1) > 1e-8):
+    if r1.ndim != 2:
+        raise InputError(
+            f"Root {number} of {result.method} is an ion, and has no transition orbitals; see dyson_orbital."
+        )
+    if occupied is None or virtual is None or not np.any(np.abs(r1) > 1e-8):
         raise InputError(
             f"Root {number} of {result.method} has no single excitations, so it has no transition orbitals."
         )

@@ -44,6 +44,8 @@ def sticks(result: Values, kind: str, gauge: str, initial: int | None = None) ->
     if not (pairs := [pair for pair in pairs if pair[0] > 0 and pair[1] is not None]):
         raise InputError(
             "This result has no strengths. Compute it with properties(..., properties=['oscillator_strength'])."
+            + " They are between its roots, so ask for two or more." * (not result.is_excitation)
+            + " For pole strengths, use kind='photoelectron'." * any(state.change for state in result.states)
         )
     energies, heights = np.array(pairs).T
     return energies, heights * (ROTATORY_CGS if kind == "cd" else 1.0)

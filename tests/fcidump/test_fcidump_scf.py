@@ -25,6 +25,14 @@ def test_mildly_turned_orbitals_are_used_as_they_are(tmp_path, capsys):
     assert "not Hartree-Fock" in answer["warnings"][0]
 
 
+def test_a_frozen_core_that_is_mixed_with_the_valence_is_named(tmp_path, capsys):
+    core, eri = np.diag([-10.0, -1.0, 1.0]), hubbard(3, 0.5)[1]
+    for angle, count in ((0.0, 0), (0.3, 1)):
+        turned = transformed(core, eri, scipy.linalg.expm([[0, -angle, 0], [angle, 0, 0], [0, 0, 0]]))
+        warnings = command(tmp_path, capsys, file_of(*turned, (2, 2)), "--frozen-core", "1")["warnings"]
+        assert sum("mixed with the valence" in each for each in warnings) == count
+
+
 def unrestricted_file(core, eri, electrons):
     two, one = lines_of(eri, core)
     mixed = "".join(f"{eri[tuple(x)]:.16e} {' '.join(map(str, x + 1))}\n" for x in np.argwhere(eri))

@@ -88,6 +88,22 @@ def test_wavefunction_of_a_finite_difference_has_no_stale_density(psi4):
     with suppress(RuntimeError):  # newer releases raise
         assert wfn.Da() is None
     assert wfn.gradient().rms() > 1e-4
+    if is_old(psi4):  # the newer drivers return a wavefunction of their own
+        with pytest.raises(psi4.ValidationError, match="oeprop needs a density"):
+            psi4.oeprop(wfn, "DIPOLE")
+
+
+def test_finite_difference_warns_of_a_degenerate_level(psi4):
+    prepare(psi4, "1 1\nH\nH 1 0.9\nH 1 0.9 2 60", basis="sto-3g", eomcc_roots=1)
+    psi4.gradient(EOM, dertype=0)
+    assert "is one of the degenerate roots 1, 2" in output(psi4)
+
+
+@pytest.mark.parametrize("dertype", [1, "first", "Gradient"])
+def test_an_analytic_gradient_that_does_not_exist_is_refused_by_any_name(psi4, dertype):
+    prepare(psi4, "H\nH 1 0.74", basis="6-31g", nat_orbs=True)
+    with pytest.raises(psi4.ValidationError, match="no analytic gradient with natural orbitals"):
+        psi4.gradient("py-ccsd", dertype=dertype)
 
 
 @pytest.mark.slow

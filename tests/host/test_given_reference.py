@@ -6,6 +6,7 @@ from molecules import C1, EOM, WATER, prepare, run
 import psi4_eomcc
 
 CATION = "1 2\n" + WATER
+FIELD = {"perturb_h": True, "perturb_with": "dipole", "perturb_dipole": [0, 0, 0.01]}
 
 
 def from_file(psi4, wfn):
@@ -81,3 +82,38 @@ def test_reference_from_before_an_scf_in_another_basis(psi4):
     builtin = psi4.energy("ccsd", ref_wfn=other)
     assert psi4.energy("py-ccsd", ref_wfn=given) == pytest.approx(expected, abs=1e-9)
     assert psi4.energy("ccsd", ref_wfn=other) == pytest.approx(builtin, abs=1e-9)
+
+
+@pytest.mark.parametrize(("driver", "natural"), [("gradient", True), ("hessian", False)])
+def test_displaced_geometries_get_an_scf_of_their_own(psi4, driver, natural):
+    prepare(psi4, "H\nH 1 1.0", basis="6-31g", nat_orbs=natural, scf_type="pk")
+    expected = getattr(psi4, driver)("py-ccsd").np
+    _, scf = psi4.energy("scf", return_wfn=True)
+    assert getattr(psi4, driver)("py-ccsd", ref_wfn=scf).np == pytest.approx(expected, abs=1e-6)
+    assert abs(expected).max() > 0.03
+
+
+def test_hamiltonian_that_the_options_cannot_give_again_is_not_differentiated(psi4):
+    prepare(psi4, WATER, basis="sto-3g", scf_type="pk", **FIELD)
+    _, scf = psi4.energy("scf", return_wfn=True)
+    assert not psi4_eomcc.results(psi4.energy("py-ccsd", ref_wfn=scf, return_wfn=True)[1]).warnings
+    psi4.set_options({"perturb_h": False})
+    with pytest.raises(psi4.ValidationError, match="another one than ref_wfn"):
+        psi4.gradient("py-ccsd", ref_wfn=scf, dertype=0)
+
+
+def test_scf_of_other_integrals_is_not_differentiated(psi4):
+    prepare(psi4, WATER, basis="6-31g", scf_type="df", cc_type="df", d_convergence=10)
+    _, scf = psi4.energy("scf", return_wfn=True)
+    psi4.set_options({"scf_type": "direct"})
+    with pytest.raises(psi4.ValidationError, match="made with other integrals"):
+        psi4.gradient("py-ccsd", ref_wfn=scf)
+
+
+@pytest.mark.parametrize("later", [FIELD, {"puream": True}])
+def test_options_that_come_too_late_for_the_scf_are_named(psi4, later):
+    prepare(psi4, "H\nH 1 0.74", basis="6-31g**", scf_type="pk")
+    _, scf = psi4.energy("scf", return_wfn=True)
+    psi4.set_options(later)
+    (warning,) = psi4_eomcc.results(psi4.energy("py-ccsd", ref_wfn=scf, return_wfn=True)[1]).warnings
+    assert warning.startswith(f"{next(iter(later))} has no effect")

@@ -110,6 +110,20 @@ def test_option_without_effect_is_reported_but_those_of_the_builtins_driver_are_
     assert run(psi4, EOM, WATER, cachelevel=0).warnings == (f"These options have no effect on {EOM}: cachelevel.",)
 
 
+@pytest.mark.parametrize(
+    ("name", "value"), [("df_basis_cc", "cc-pvdz-ri"), ("cholesky_tolerance", 1e-5), ("scs_ccsd", 1)]
+)
+def test_options_that_need_another_are_named_without_it(psi4, name, value):
+    (warning,) = run(psi4, "dcsd", "H\nH 1 0.74", basis="6-31g", **{name: value}).warnings
+    assert f"{name} (without" in warning
+
+
+def test_none_unsets_the_checkpoint(psi4, tmp_path):
+    run(psi4, "dcsd", "H\nH 1 0.74", basis="6-31g", eomcc_checkpoint="job.zip")
+    run(psi4, "dcsd", "H\nH 1 0.8", eomcc_checkpoint="none")
+    assert (tmp_path / "job.zip").exists() and not (tmp_path / "none").exists()
+
+
 def test_diis_can_be_switched_off(psi4):
     with_it = run(psi4, "py-ccsd", WATER, basis="6-31g").variables
     psi4.core.set_local_option("CCENERGY", "DIIS", False)

@@ -50,6 +50,7 @@ def check_gradient(psi4, method, molecule, options, symmetry=""):
         ("lambda-ccsd(t)", NH2, ROHF | FROZEN),
         ("dcsd", NH2, ROHF | FROZEN),
         ("py-ccsd", GHOST, {"cc_type": "df", "scf_type": "pk", "df_basis_cc": "def2-svp-ri"}),
+        ("py-ccsd", WATER, FITTED | {"scf_type": "direct"}),
         (EOM, WATER, ONE | FROZEN | FITTED),
         ("p-eom-mbpt2", WATER, ONE | {"eomcc_spin": "triplet"}),
         ("eom-ip-ccsd", SKEW, ONE | {"eomcc_core_orbitals": 1}),

@@ -132,6 +132,14 @@ def test_files_of_the_first_release_from_an_open_shell_are_used_whole(psi4):
     assert not any(word in output(psi4) for word in ("energy     Residual", " done after", " search "))
 
 
+def test_file_with_a_cartesian_fitting_set_is_a_guess_for_the_spherical_one(psi4):
+    shutil.copy(DATA / "checkpoint_v1_cartesian.zip", "job.zip")
+    fresh = run(psi4, EOM, "H\nH 1 0.74", basis="6-31g**", cc_type="df", eomcc_roots=1)
+    resumed = run(psi4, EOM, "H\nH 1 0.74", eomcc_checkpoint="job.zip")
+    assert energies(resumed) == pytest.approx(energies(fresh), abs=1e-7)
+    assert "amplitudes start from the checkpoint" in output(psi4)
+
+
 def test_file_of_a_live_job_is_refused_and_a_link_stays_a_link(tmp_path):
     reference, _, integrals = random_system(**MODEL)
     (link := tmp_path / "link.zip").symlink_to(tmp_path / "job.zip")

@@ -11,6 +11,7 @@ from ...results.values import State, Values
 from ...roots.analysis import Root
 from ...roots.finder import Request
 from ...roots.following import FOUND, LOST, UNMIXED
+from ...runtime.log import Log
 from ..requests import manifold_groups, requests_of, sector_of
 from ..task import Task
 from .history import belongs_to, frames
@@ -23,6 +24,15 @@ def level_of(state: State, result: Values) -> list[State]:
     """The states of the same spin that are degenerate with one, itself included."""
     alike = [each for each in result.states if (each.spin, each.change) == (state.spin, state.change)]
     return [each for each in alike if abs(each.excitation_energy - state.excitation_energy) < SAME_LEVEL]
+
+
+def warn_if_degenerate(result: Values, log: Log) -> None:
+    """For a result whose energy is differentiated."""
+    if (target := result.returned) is not None and len(level := level_of(target, result)) > 1:
+        log.warn(
+            f"Root {target.number} is one of the degenerate roots {', '.join(str(x.number) for x in level)}. "
+            "Its gradient holds only for displacements that keep this member of the level apart from the others."
+        )
 
 
 def _overlaps(roots: list[Root], task: Task) -> np.ndarray:

@@ -23,6 +23,7 @@ from ...hamiltonian import (
 from ...runtime.checkpoint import Checkpoint, Expected
 from ..task import Task
 
+MIXED_CORE = 0.2  # Eh
 _DIFFERENCES = {
     "treatment": "the kind of reference, of orbitals or of integrals differs",
     "core_hamiltonian": "the geometry, the basis set or an external field differs",
@@ -56,14 +57,17 @@ def for_iterations(h: Hamiltonian, task: Task) -> Hamiltonian:
 def correlated_hamiltonian(task: Task, dtype: type = np.float64) -> Hamiltonian:
     system, spin_orbital, checkpoint = task.system, task.settings.spin_orbital, task.job.checkpoint
     given, canonical = system.reference, canonical_orbitals(task)
-    treatment = f"{given.kind}; {system.integrals.description}; canonical {canonical}; spin orbitals {spin_orbital}"
+    treatment, former = (
+        f"{given.kind}; {integrals}; canonical {canonical}; spin orbitals {spin_orbital}"
+        for integrals in (system.integrals.description, system.former_description)
+    )
     identity = {
         "treatment": np.array(treatment),
         "core_hamiltonian": given.core_hamiltonian,
         "counts": np.array([[given.counts(role, spin) for role in Role] for spin in (0, 1)]),
     }
     reference = given
-    if (saved := _saved_system(checkpoint, given, identity)) is not None:
+    if (saved := _saved_system(checkpoint, given, identity, former)) is not None:
         task.log(f"Resuming from checkpoint {checkpoint.path}", 0)
         alpha, beta = (Orbitals(*each) for each in zip(saved["orbitals"], saved["irreps"], saved["roles"]))
         reference = replace(given, spins=(alpha, beta), fock=given.fock and (saved["fock"][0], saved["fock"][1]))
@@ -87,16 +91,30 @@ def correlated_hamiltonian(task: Task, dtype: type = np.float64) -> Hamiltonian:
             "belongs to another Hamiltonian: the SCF solution or the two-electron integrals differ"
         )
     task.log(f"Reference energy {h.energy:24.12f}")
+    if (coupling := _core_coupling(given, fock)) > MIXED_CORE:
+        task.log.warn(
+            f"The frozen orbitals are mixed with the valence ones (Fock element {coupling:.2f} Eh), so they are not "
+            "the core. Use canonical orbitals; for an FCIDUMP file, add --scf."
+        )
     return h
 
 
+def _core_coupling(reference: Reference, fock: np.ndarray) -> float:
+    """The largest element of the mean Fock matrix between a frozen and a correlated occupied orbital."""
+    orbitals, matrix = reference.spins[0], fock[0] if reference.kind == "uhf" else fock.mean(axis=0)
+    frozen, active = (orbitals.coefficients[:, orbitals.having(role)] for role in (Role.CORE, Role.OCCUPIED))
+    return float(np.abs(frozen.T @ matrix @ active).max(initial=0.0))
+
+
 def _saved_system(
-    checkpoint: Checkpoint, given: Reference, identity: dict[str, np.ndarray]
+    checkpoint: Checkpoint, given: Reference, identity: dict[str, np.ndarray], former_treatment: str
 ) -> dict[str, np.ndarray] | None:
     """The saved orbitals, once they are shown to be orbitals of this very system."""
     any_shape = {key: Expected(x.dtype.kind, (None,) * x.ndim) for key, x in identity.items()}
     if (saved := checkpoint.load("system", **any_shape)) is None:
         return None
+    if saved["treatment"] == former_treatment:
+        saved["treatment"] = identity["treatment"]
     for key, fault in _DIFFERENCES.items():
         ours, theirs = identity[key], saved[key]
         if ours.shape != theirs.shape or np.any(

@@ -15,7 +15,7 @@ from ...roots.analysis import Root
 from ..requests import core_mask
 from ..task import Task
 from .excited import Spectrum, with_left_vectors
-from .following import level_of
+from .following import warn_if_degenerate
 from .ground import Ground
 from .lagrangians import Lagrangian
 
@@ -97,11 +97,7 @@ def relax_states(ground: Ground, spectrum: Spectrum, task: Task) -> None:
     if settings.gradient and (target := before.returned) is not None:
         if target.imaginary_energy:
             raise InputError(f"Root {target.number} is complex, so it has no gradient. Move away from the crossing.")
-        if len(level := level_of(target, before)) > 1:
-            task.log.warn(
-                f"Root {target.number} is one of the degenerate roots {', '.join(str(x.number) for x in level)}. "
-                "Its gradient holds only for displacements that keep this member of the level apart from the others."
-            )
+        warn_if_degenerate(before, task.log)
     states = [state for state in states if not state.imaginary_energy]
     spectrum = with_left_vectors(spectrum, task, [spectrum.roots[state.number - 1] for state in states])
     relaxation, relaxed = Relaxation(ground, task), list(before.states)
