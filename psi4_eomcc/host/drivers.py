@@ -27,6 +27,10 @@ _DRIVERS = ("energy", "properties", "cbs", *calls.GEOMETRIC)
 _ANALYSES = ("oeprop", "fchk", "cubeprop", "gdma")
 # Where states mix within a finite difference, the step is shortened by these factors before the job is refused.
 _SHORTER_STEPS = {"gradient": (0.2, 0.02), "hessian": (0.2,)}
+_FRAGMENT_STATES = """
+  Warning: With bsse_type, every fragment is put into a state of its own, and the whole system into only one. The sum is
+  then no interaction energy. Run the excited fragment and the others as separate jobs, with ghost atoms.
+"""
 
 
 def install() -> None:
@@ -82,6 +86,8 @@ def _watched(original: Callable[..., Any]) -> Callable[..., Any]:
                 options.refuse_keywords(keywords)
                 for method in methods:
                     check_options(settings := options.read_settings(method), lowered.get("ref_wfn"))
+                    if fragments and method.states and not settings.returns_ground_state:
+                        core.print_out(_FRAGMENT_STATES)
                     differentiates = call.driver in calls.DIFFERENTIATING and call.dertype != 0
                     if differentiates and (cause := without_gradient(settings, lowered)):
                         announce_finite_differences(method.name, cause)

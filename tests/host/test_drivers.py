@@ -198,3 +198,16 @@ def test_checkpoint_under_a_driver_gives_each_hamiltonian_a_file(psi4, tmp_path,
         assert written == files if files else written > 2
         assert (tmp_path / "job.zip").exists() == (files == 1)
     assert values[1] == pytest.approx(values[0], abs=1e-9) and output(psi4).count("Resuming from") >= written
+
+
+def test_counterpoise_of_states_is_warned_of(psi4):
+    prepare(psi4, "He\n--\nHe 1 5", basis="6-31g", eomcc_roots=1)
+    psi4.energy(EOM, bsse_type="nocp")
+    assert "no interaction energy" in output(psi4)
+
+
+@pytest.mark.slow
+def test_a_degenerate_level_that_crosses_another_state_changes_rank(psi4):
+    prepare(psi4, "N\nN 1 1.5", basis="6-31g", freeze_core=True, eomcc_roots=3)
+    psi4.optimize("eom-ip-ccsd(t)(a)*")
+    assert "changed rank" in output(psi4)

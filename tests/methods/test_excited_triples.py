@@ -75,3 +75,10 @@ def test_resumes_without_repeating_the_triples(tmp_path, method):
     first, again = (calculate(reference, integrals, method, log, checkpoint=file) for log in (Log(), Log(lines.append)))
     assert energies(again) == pytest.approx(energies(first), abs=1e-11) and " done after" not in "".join(lines)
     assert np.abs([state.triples_correction for state in first.states]).min() > 1e-8
+
+
+def test_absorption_stays_positive_where_the_correction_reorders_roots(psi4):
+    result = run(psi4, KINDS[1], "N\nN 1 1.45", ["oscillator_strength"], basis="6-31g", freeze_core=True)
+    first, third = (x.excitation_energy - x.triples_correction for x in (result.root(1), result.root(3)))
+    assert third < first and result.root(3).oscillator_strength > 1e-3
+    assert psi4.variable("EOMCC ROOT 1 -> ROOT 3 EINSTEIN A (LEN)") > 0

@@ -107,8 +107,10 @@ def compare_with_history(roots: list[Root], number: int, task: Task) -> None:
     def same_level(other: int) -> bool:
         return other <= len(roots) and abs(roots[other - 1].energy - roots[number - 1].energy) < SAME_LEVEL
 
-    was_one_level = number in (each.number for each in level_of(earlier, task.history.result))
-    if task.history.relation == "step" and not (was_one_level or same_level(earlier.number)):
+    before = {each.number for each in level_of(earlier, task.history.result)}
+    now_with = set(filter(same_level, range(1, len(roots) + 1)))
+    kept_rank = number == earlier.number or before <= now_with or now_with <= before  # a level may split or form
+    if task.history.relation == "step" and not kept_rank:
         task.log.warn(f"The state being followed has changed rank, from root {earlier.number} to root {number}.")
     if task.history.relation == "scan":
         best = int(np.argmax(overlaps := _overlaps(roots, task)))

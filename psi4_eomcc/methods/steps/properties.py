@@ -107,7 +107,10 @@ def state_properties(densities: Densities, spectrum: Spectrum, task: Task) -> No
     for state in states:
         if state.imaginary_energy:
             moments[state.number], moments[:, state.number] = np.nan, np.nan
-    oscillator, rotatory = strengths(np.array([0.0, *(root.value.real for root in roots)]), moments)
+    eigenvalues, corrected = np.array([(0.0, 0.0), *((root.value.real, root.energy) for root in roots)]).T
+    oscillator, rotatory = strengths(eigenvalues, moments)
+    swapped = np.subtract.outer(eigenvalues, eigenvalues) * np.subtract.outer(corrected, corrected) < 0
+    oscillator[:, swapped] *= -1  # absorption goes upwards in the order that the corrections give
     # Light takes the ground state to no ion and to no other spin projection, so those start from their lowest state.
     initial = 0 if task.settings.method.states == "ee" else 1
     for n in range(initial, len(states)):
