@@ -14,8 +14,9 @@ from .final_check import check_result
 from .header import header
 from .plan import make_plan
 from .settings import Settings
+from .steps.guide import guide_settings
 from .steps.hamiltonian import correlated_hamiltonian, for_iterations
-from .steps.natural_orbitals import guide_settings, natural_space
+from .steps.natural_orbitals import natural_space
 from .task import Findings, History, Task
 from .validation import check_reference
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..hamiltonian import System
 from ..results.result import Result
+from ..roots.following import Trail
 from ..runtime.job import Job
 from ..runtime.log import Log
 from .plan import Plan
@@ -35,6 +36,7 @@ class Truncation:
     energies: Mapping[str, float]  # what to add to each part of the ground state's energy
     # By the name of a sector: the singles of its guide states, as unit rows, and what to add to each one's energy
     guides: Mapping[str, tuple[np.ndarray, np.ndarray]]
+    trails: tuple[tuple[str, Trail], ...]  # each guide state's kind, and what another geometry knows it by
 
 
 class Findings:

@@ -129,6 +129,7 @@ class Values(Frozen):
     atoms: tuple[Atom, ...] = field(default=(), repr=False)
     shells: tuple[Shell, ...] = field(default=(), repr=False)
     _t2: Tensor | None = field(default=None, repr=False)
+    _guides: tuple = field(default=(), repr=False)  # the states that chose the natural orbitals
     _l2: Tensor | None = field(default=None, repr=False)
 
     @property

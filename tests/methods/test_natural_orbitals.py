@@ -131,3 +131,28 @@ def test_a_truncated_job_resumes_beside_a_whole_one(tmp_path):
     again = calculate(reference, integrals, EOM, Log(lines.append), checkpoint=file, natural_orbitals=truncation)
     assert energies(again) == pytest.approx(energies(first), abs=1e-9) and "energy     Residual" not in "".join(lines)
     assert np.abs(np.subtract(energies(first), energies(whole))).max() > 1e-7
+
+
+def test_the_point_group_does_not_change_the_guide(psi4):
+    on, off = (
+        run(psi4, "eom-ip-ccsd", WATER + x, **BASE, eomcc_roots=1, nat_orbs=True, occ_tolerance=1e-3) for x in ("", C1)
+    )
+    assert off.total_energy == pytest.approx(on.total_energy, abs=2e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("request_", [{"eomcc_roots": 2}, {"roots_per_irrep": [0, 1, 0, 0]}])
+def test_a_bend_that_splits_a_level_of_the_guide_makes_no_jump(psi4, request_):
+    """A jump would enter the force constant as the inverse square of the step."""
+    found, options = [], BASE | request_ | {"nat_orbs": True, "occ_tolerance": 1e-3, "e_convergence": 10}
+    for step in (0.005, 0.02):
+        prepare(psi4, "H 0 0 -1.07\nC 0 0 0\nN 0 0 1.2", **options, disp_size=step)
+        found.append(psi4.frequency(EOM, return_wfn=True, irrep=3)[1].frequencies().np)
+    assert found[1] == pytest.approx(found[0], abs=1)
+
+
+@pytest.mark.slow
+def test_guide_states_are_found_again_in_a_smaller_point_group(psi4):
+    """The antisymmetric stretch, at 3352 cm⁻¹ in the whole space, mixes A2 states in among those of B1."""
+    prepare(psi4, WATER, **BASE | {"basis": "aug-cc-pvdz"}, roots_per_irrep=[0, 0, 1, 0], nat_orbs=True)
+    assert psi4.frequency(EOM, return_wfn=True, irrep=4)[1].frequencies().np == pytest.approx([3352], abs=10)

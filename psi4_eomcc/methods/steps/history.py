@@ -16,10 +16,12 @@ _SAME_DETERMINANT = 0.7  # the least cosine between the two sets of occupied orb
 def frames(task: Task) -> tuple[Frame, Frame]:
     """The orbitals of the earlier result, and those of this task."""
     assert task.history is not None and task.system.atomic is not None
-    return _frame(task.history.result, task.history.overlap), _frame(task.findings.result, task.system.atomic.overlap)
+    return frame_of(task.history.result, task.history.overlap), frame_of(
+        task.findings.result, task.system.atomic.overlap
+    )
 
 
-def _frame(result: Values, overlap: np.ndarray) -> Frame:
+def frame_of(result: Values, overlap: np.ndarray) -> Frame:
     values, vectors = np.linalg.eigh(overlap)
     root = (vectors * np.sqrt(np.abs(values))) @ vectors.T
 

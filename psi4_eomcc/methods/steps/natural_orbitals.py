@@ -7,55 +7,23 @@ For a ground state the density is that of MP2, as in Psi4's fno- methods (DePrin
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from ...equations.common import CCSD
-from ...equations.densities import virtual_density
-from ...equations.manifolds import ground_manifold
-from ...hamiltonian import (
-    Hamiltonian,
-    IntegralNeeds,
-    Orbitals,
-    Reference,
-    Role,
-    build_hamiltonian,
-    coefficients,
-    projected,
-)
-from ...hamiltonian.natural import Candidates, spin_averaged, truncated
-from ...roots.finder import Request
+from ...hamiltonian import Hamiltonian, IntegralNeeds, Orbitals, Reference, Role, build_hamiltonian, projected
+from ...hamiltonian.natural import Candidates, truncated
 from ...runtime.checkpoint import Expected
 from ..plan import make_plan
-from ..requests import requests_of
-from ..settings import NaturalOrbitals, Settings
-from ..task import Findings, Task, Truncation
-from .excited import search_for
-from .following import Follower
-from .ground import first_order_amplitudes, transform
+from ..settings import NaturalOrbitals
+from ..task import Task
+from .guide import Guide, guide_settings
 from .hamiltonian import correlated_hamiltonian, for_iterations
-from .history import frames
-from .iteration import stamp
-from .truncation import unit_rows
+from .history import frame_of
 
 # By kind of state. The tight orbitals that relax a core hole are barely occupied, so it takes the ground state's.
 DEFAULT_TOLERANCES = {None: 1e-6, "ee": 1e-4, "ip": 3e-5, "ea": 3e-5, "sf": 3e-5}
 SAME_OCCUPATION = 1e-3  # relative; the guide is converged only loosely
-MAIN_LINE = 0.5  # the least weight of a guide's singles; a satellite's may point the same way as its main line's
-STATE_WEIGHT = 0.25  # of each guide state's density, beside the ground state's
-_PARTS = ("CORRELATION", "TOTAL", "SINGLES", "DOUBLES", "SAME-SPIN CORRELATION", "OPPOSITE-SPIN CORRELATION")
-
-
-def guide_settings(settings: Settings) -> Settings:
-    """P-EOM-MBPT(2) for the same kind of state, converged only as far as a small correction needs."""
-    method = replace(settings.method, model=CCSD, iterated=False, triples=None, doubles_block="bare_fock")
-    energy = settings.eom_convergence.energy
-    convergence = settings.eom_convergence._replace(residual=min(2e-4, max(200 * energy, 1e-7)), energy=20 * energy)
-    rough = bool(method.states) and energy >= 1e-6
-    return replace(
-        settings, method=method, doubles_block=None, densities=False, eom_convergence=convergence, rough=rough
-    )
 
 
 @contextmanager
@@ -66,11 +34,9 @@ def natural_space(task: Task) -> Iterator[tuple[Hamiltonian, Task]]:
     with task.job.active(task.plan.tasks):
         h = correlated_hamiltonian(task, np.float32 if rough else np.float64)
         with log.phase("Natural orbitals"):
-            whole = _Guide(h, task)
-            density = whole.density()
-            reference = _as_saved(
-                truncated(h, density, lambda natural: _choose(natural, whole.kept_before, task)), task
-            )
+            whole = Guide(h, task)
+            choose = partial(_choose, kept_before=_kept_before(whole, task), task=task)
+            reference = _as_saved(truncated(h, whole.density, choose), task)
             kept = sum(sum(reference.counts(Role.VIRTUAL, spin)) for spin in range(1 + h.spin_orbital))
             log(f"Natural orbitals: {kept} of {h.virtual.size} virtual {'spin ' * h.spin_orbital}orbitals are kept", 0)
             log(f"By irrep: {reference.counts(Role.VIRTUAL)}")
@@ -83,68 +49,18 @@ def natural_space(task: Task) -> Iterator[tuple[Hamiltonian, Task]]:
     with task.job.active(plan.tasks):
         with log.phase("Natural orbitals", announce=False):
             h = build_hamiltonian(reference, repulsion, spin_orbital=spin_orbital)
-            truncation = whole.less(_Guide(h, task, whole.requests))
+            truncation = whole.less(Guide(h, task, whole.requests))
             h = for_iterations(h, task)
         log(f"MP2 correction for the frozen natural orbitals {truncation.energies['TOTAL']:18.12f}")
         yield h, replace(task, truncation=truncation)
 
 
-class _Guide:
-    """Second order in one virtual space. It keeps only what is small."""
-
-    def __init__(self, h: Hamiltonian, task: Task, requests: list[Request] | None = None) -> None:
-        job = replace(task.job, log=task.log.aside())
-        task = replace(task, settings=guide_settings(task.settings), job=job, findings=Findings())
-        ground = first_order_amplitudes(h, task)
-        self.stamp, self.virtual = stamp(ground.t), coefficients(h.reference, h.spin_orbital, Role.VIRTUAL).to_dense()
-        self.energies = {part: task.findings.result.variables[f"MP2 {part} ENERGY"] for part in _PARTS}
-        self._density = virtual_density(h, ground_manifold(h), ground.denominators.first_order())
-        self.kept_before, self._is_lowered = _kept_before(task), _is_lowered(h, task)
-        self.requests = requests or (_more_than_wanted(h, task) if task.settings.method.states else [])
-        self.singles: dict[str, list[tuple[float, np.ndarray]]] = {}
-        if self.requests:
-            hbar = transform(ground, replace(task, plan=replace(task.plan, explicit_ladder=False)))
-            for root in search_for(ground, hbar, replace(task, history=None))(self.requests).roots:
-                self._density += STATE_WEIGHT * spin_averaged(h, virtual_density(h, root.sector.manifold, root.right))
-                if root.singles_weight > MAIN_LINE:
-                    self.singles.setdefault(root.sector.name, []).append((root.energy, root.right.singles.to_dense()))
-        self._has_particle = task.settings.method.states != "ip"
-
-    def density(self) -> np.ndarray:
-        """Where a displacement has made `roots_per_irrep` meaningless, that of the orbitals kept at the centre."""
-        return self.kept_before if self._is_lowered and self.kept_before is not None else self._density
-
-    def less(self, kept: "_Guide") -> Truncation:
-        """What the smaller space lacks. The states of the two spaces are paired by the overlap of their singles."""
-        rotation, guides = np.linalg.pinv(self.virtual) @ kept.virtual, {}
-        for name in self.singles.keys() & kept.singles.keys():
-            ours = unit_rows([r1 @ rotation if self._has_particle else r1 for _, r1 in self.singles[name]])
-            theirs = unit_rows([r1 for _, r1 in kept.singles[name]])
-            weights = (ours @ theirs.T) ** 2
-            pairs = [(m, n) for m, n in zip(*linear_sum_assignment(-weights)) if weights[:, n].sum() > 0.5]
-            shifts = [self.singles[name][m][0] - kept.singles[name][n][0] for m, n in pairs]
-            guides[name] = theirs[[n for _, n in pairs]], np.array(shifts)
-        return Truncation(kept.stamp, {part: self.energies[part] - kept.energies[part] for part in _PARTS}, guides)
-
-
-def _kept_before(task: Task) -> np.ndarray | None:
+def _kept_before(whole: Guide, task: Task) -> np.ndarray | None:
     """The projector on the orbitals that the last geometry kept, over all the virtual orbitals of this one."""
-    if task.history is None or task.history.relation == "scan":
+    if task.history is None or task.history.relation == "scan" or whole.frame is None:
         return None
-    earlier, present = frames(task)
-    overlap = present.particles.T @ earlier.particles
+    overlap = whole.frame.particles.T @ frame_of(task.history.result, task.history.overlap).particles
     return overlap @ overlap.T
-
-
-def _is_lowered(h: Hamiltonian, task: Task) -> bool:
-    per_irrep = task.settings.roots_per_irrep
-    return bool(task.settings.method.states and per_irrep and len(per_irrep) != len(h.reference.irrep_labels))
-
-
-def _more_than_wanted(h: Hamiltonian, task: Task) -> list[Request]:
-    """The guide can misorder states."""
-    requests = next(Follower(h, task).widening_requests()) if _is_lowered(h, task) else requests_of(task.settings, h)
-    return [replace(each, count=each.count + min(len(each.sectors), 2) + each.count // 3) for each in requests]
 
 
 def _choose(natural: Candidates, kept_before: np.ndarray | None, task: Task) -> np.ndarray:

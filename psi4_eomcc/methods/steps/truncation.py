@@ -24,6 +24,7 @@ def corrected_for_truncation(spectrum: Spectrum, task: Task) -> Spectrum:
     """Each root gets the corrections of the guide states, weighted by its overlaps with them."""
     if task.truncation is None:
         return spectrum
+    task.findings.add(_guides=task.truncation.trails)
     roots, unpaired = [], set()
     for root in spectrum.roots:
         guides, shifts = task.truncation.guides.get(root.sector.name, (np.empty(0), np.empty(0)))
