@@ -51,10 +51,14 @@ echo "$modules" >"$site/psi4.pth"
 printf '#!/bin/sh\nexec "$(dirname "$0")/python" "%s" "$@"\n' "$program" >"$target/bin/psi4"
 chmod +x "$target/bin/psi4"
 
-# A copy of the plugin beside Psi4 itself would hide an editable install, which Python looks at last.
+# A copy of the plugin beside Psi4 would hide this environment's, and no order of sys.path prevents it: conda's Psi4 puts
+# its own directory first when it is imported.
 case " $* " in
-*" --editable "*) pwd >"$site/a_clone_of_psi4_eomcc.pth" ;;
-esac
+*" --editable "*) pwd ;;
+*) echo "$site" ;;
+esac >"$site/psi4_eomcc_first.txt"
+cp "$(dirname "$0")/psi4_eomcc_first.py" "$site"
+echo "import psi4_eomcc_first" >"$site/psi4_eomcc_first.pth"
 
 # A Psi4 that was built for NumPy 1, as Debian's 1.3.2 was, corrupts arrays under NumPy 2. NumPy's own wheel brings a
 # tuned BLAS, which Debian's NumPy may lack.
