@@ -17,7 +17,7 @@ from psi4.driver import p4util
 from ..errors import InputError, StatesMix
 from ..methods.settings import Method
 from ..methods.table import METHODS
-from . import calls, options, own_options, scf, versions
+from . import calls, frames, options, own_options, scf, versions
 from .derivatives import without_gradient
 from .preparation import check_options
 from .psi4_options import temporarily
@@ -83,23 +83,33 @@ def _watched(original: Callable[..., Any]) -> Callable[..., Any]:
             if not methods or not (call.composite or call.driver in calls.GEOMETRIC):
                 return original(*arguments, **keywords)
             with versions.psi4_errors():
-                options.refuse_keywords(keywords)
-                for method in methods:
-                    check_options(settings := options.read_settings(method), lowered.get("ref_wfn"))
-                    if fragments and method.states and not settings.returns_ground_state:
-                        core.print_out(_FRAGMENT_STATES)
-                    differentiates = call.driver in calls.DIFFERENTIATING and call.dertype != 0
-                    if differentiates and (cause := without_gradient(settings, lowered)):
-                        announce_finite_differences(method.name, cause)
-                        keywords["dertype"] = 0
-                moves_atoms = call.driver != "gradient" or _order(keywords.get("dertype")) == 0
-                if call.driver in calls.GEOMETRIC and moves_atoms and lowered.get("ref_wfn") is not None:
-                    scf.check_reproducible(methods[0].name, lowered)
-                    core.print_out("\n  ref_wfn holds for one geometry only, so each SCF is run anew.\n")
-                    keywords = {key: x for key, x in keywords.items() if key.lower() != "ref_wfn"}
+                keywords = _for_sub_jobs(call, methods, keywords)
             return _with_shorter_steps(call, lambda: original(*arguments, **keywords))
 
     return driver
+
+
+def _for_sub_jobs(call: calls.Call, methods: list[Method], keywords: dict[str, Any]) -> dict[str, Any]:
+    """Refuse what the sub-jobs would refuse, and give the keywords with which the driver gets them right."""
+    options.refuse_keywords(keywords)
+    keywords = {key.lower(): x for key, x in keywords.items()}
+    for method in methods:
+        check_options(settings := options.read_settings(method), keywords.get("ref_wfn"))
+        if call.fragments and method.states and not settings.returns_ground_state:
+            core.print_out(_FRAGMENT_STATES)
+        differentiates = call.driver in calls.DIFFERENTIATING and call.dertype != 0
+        if differentiates and (cause := without_gradient(settings, keywords)):
+            announce_finite_differences(method.name, cause)
+            keywords["dertype"] = 0
+    moves_atoms = call.driver != "gradient" or _order(keywords.get("dertype")) == 0
+    if call.driver in calls.GEOMETRIC and moves_atoms and keywords.get("ref_wfn") is not None:
+        scf.check_reproducible(methods[0].name, keywords)
+        core.print_out("\n  ref_wfn holds for one geometry only, so each SCF is run anew.\n")
+        del keywords["ref_wfn"]
+    if keywords.get("external_potentials") is not None:
+        molecule = keywords.get("molecule") or core.get_active_molecule()
+        keywords["molecule"] = frames.in_given_frame(molecule, in_place=call.driver.startswith("optimize"))
+    return keywords
 
 
 def announce_finite_differences(name: str, cause: str) -> None:
