@@ -1,12 +1,12 @@
 """Our options among Psi4's, and those of Psi4's coupled-cluster modules."""
 
-import multiprocessing
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from molecules import C1, CH2, EOM, WATER, is_old, output, prepare, run
+from molecules import CH2, EOM, WATER, is_old, prepare, run
 
 import psi4_eomcc
 
@@ -166,18 +166,20 @@ def test_core_potential_on_a_ghost_is_named(psi4):
     assert not run(psi4, "py-ccsd", "Xe\n@Ar 1 4.0", basis="def2-svp", num_frozen_docc=9, num_frozen_uocc=40).warnings
 
 
-def in_a_child(queue):
-    import psi4
-
-    queue.put(run(psi4, "py-ccsd", WATER + C1, basis="sto-3g").warnings)
+IN_A_FORK = """
+import multiprocessing, psi4, psi4_eomcc
+psi4.core.set_output_file("job.out")
+def job():
+    psi4.geometry("O\\nH 1 0.96\\nH 1 0.96 2 104.5\\nsymmetry c1")
+    psi4.set_options({"basis": "sto-3g"})
+    print(psi4_eomcc.results(psi4.energy("py-ccsd", return_wfn=True)[1]).warnings)
+multiprocessing.get_context("fork").Process(target=job).start()
+"""
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_process_takes_the_fast_route(psi4):
-    context = multiprocessing.get_context("fork")
-    child = context.Process(target=in_a_child, args=(queue := context.Queue(),))
-    child.start()
-    assert queue.get(timeout=120) == ()
-    child.join()
-    assert "Integral route: the unique integrals" in output(psi4)
+    """Without that variable, conda's Psi4 crashes in the SCF of any forked process."""
+    environment = os.environ | {"KMP_INIT_AT_FORK": "FALSE"}
+    assert subprocess.check_output([sys.executable, "-c", IN_A_FORK], text=True, env=environment, timeout=120) == "()\n"
+    assert "Integral route: the unique integrals" in Path("job.out").read_text()
