@@ -17,7 +17,8 @@ def main() -> None:
     for method, builtin in ((EOM, "eom-ccsd"), ("py-ccsd(t)", "ccsd(t)")):
         for name, case in CASES.items():
             ours, energy = run(case, method, gradient=True), run(case, method)
-            runs = (run(case, builtin, gradient=True, blas_threads=count) for count in (1, 2))
+            # Newer releases have the analytic CCSD(T) gradient only if its module is named.
+            runs = (run(case, builtin, gradient=True, blas_threads=n, qc_module="ccenergy") for n in (1, 2))
             theirs = min(runs, key=lambda record: record["seconds"])
             beyond = (ours["seconds"] - ours["phases"]["Derivative integrals"]) / energy["seconds"]
             figures = ours["seconds"], theirs["seconds"], theirs["seconds"] / ours["seconds"], beyond

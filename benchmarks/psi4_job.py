@@ -39,7 +39,7 @@ def main(job: dict[str, Any]) -> dict[str, Any]:
     psi4.core.set_memory_bytes(int(job["memory"]))
     with measured() as record:
         if job["gradient"]:
-            _, wfn = psi4.gradient(method, ref_wfn=scf, return_wfn=True)
+            _, wfn = psi4.gradient(method, ref_wfn=scf, return_wfn=True, dertype=1)
         elif job["properties"]:
             _, wfn = psi4.properties(method, properties=job["properties"], ref_wfn=scf, return_wfn=True)
         else:
