@@ -83,16 +83,15 @@ def _watched(original: Callable[..., Any]) -> Callable[..., Any]:
             if not methods or not (call.composite or call.driver in calls.GEOMETRIC):
                 return original(*arguments, **keywords)
             with versions.psi4_errors():
-                keywords = _for_sub_jobs(call, methods, keywords)
+                keywords = _for_sub_jobs(call, methods, lowered)
             return _with_shorter_steps(call, lambda: original(*arguments, **keywords))
 
     return driver
 
 
 def _for_sub_jobs(call: calls.Call, methods: list[Method], keywords: dict[str, Any]) -> dict[str, Any]:
-    """Refuse what the sub-jobs would refuse, and give the keywords with which the driver gets them right."""
+    """Refuse what the sub-jobs would refuse, and amend the lower-case keywords so that the driver gets them right."""
     options.refuse_keywords(keywords)
-    keywords = {key.lower(): x for key, x in keywords.items()}
     for method in methods:
         check_options(settings := options.read_settings(method), keywords.get("ref_wfn"))
         if call.fragments and method.states and not settings.returns_ground_state:
