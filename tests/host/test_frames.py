@@ -40,6 +40,17 @@ def test_extrapolation_keeps_the_coordinates(psi4):
     assert free == pytest.approx(held, abs=1e-8)
 
 
+def test_optimisation_starts_from_the_coordinates_and_moves_the_molecule(psi4):
+    found = []
+    for frame in ("", HELD + "symmetry c1"):
+        molecule = hydrogen(psi4, PLACES, frame)
+        psi4.set_options({"g_convergence": "gau_loose"})
+        energy = psi4.optimize("py-ccsd", external_potentials=[[0.2, [0.0, 0.0, 9.0]]])
+        found.append(np.append(molecule.geometry().np, energy))
+    assert found[0] == pytest.approx(found[1], abs=1e-6)
+    assert np.abs(found[0][:-1] - PLACES.ravel()).max() > 1e-3
+
+
 def test_a_z_matrix_has_no_place_among_charges(psi4):
     prepare(psi4, "H\nH 1 r\nr = 0.74", basis="6-31g")
     with pytest.raises(psi4.ValidationError, match="no_reorient"):

@@ -156,4 +156,5 @@ def test_guide_states_are_found_again_in_a_smaller_point_group(psi4):
     """The antisymmetric stretch, at 3352 cm⁻¹ in the whole space, mixes A2 states in among those of B1."""
     prepare(psi4, WATER, **BASE | {"basis": "aug-cc-pvdz"}, roots_per_irrep=[0, 0, 1, 0], nat_orbs=True)
     frequencies = psi4.frequency(EOM, return_wfn=True, irrep=4)[1].frequencies().np
-    assert frequencies[-1] == pytest.approx(3352, abs=10)  # newer drivers list that irrep's rotation before it
+    # Newer drivers also list rigid motions of that irrep, here as zero or imaginary.
+    assert frequencies[frequencies > 100] == pytest.approx([3352], abs=10)
