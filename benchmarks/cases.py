@@ -126,6 +126,7 @@ CASES = {
     "formaldehyde": Case(FORMALDEHYDE, _frozen_core("aug-cc-pvtz"), [2] * 4),
     "methyloxirane": Case(METHYLOXIRANE, _frozen_core("cc-pvdz"), [4]),
     "allyl": Case(ALLYL, _frozen_core("cc-pvdz", reference="uhf"), [1] * 4),
+    "acrolein-dz": Case(ACROLEIN, _frozen_core("aug-cc-pvdz"), [3, 3]),
     "formamide": Case(FORMAMIDE, _frozen_core("aug-cc-pvtz"), [2, 2]),
     "uracil": Case(URACIL, _frozen_core("aug-cc-pvtz"), [2, 2]),
     "acrolein": Case(ACROLEIN, _frozen_core("aug-cc-pvtz"), [2, 2]),

@@ -2,11 +2,24 @@
 
 import numpy as np
 
-from ..integrals import Repulsion
-from ..kernels.explicit_ladder import apply_ladder
+from ..integrals import Repulsion, StoredRepulsion
+from ..integrals.factored import LadderOfFactors
+from ..kernels.explicit_ladder import apply_ladder, transform_ladder
 from ..kernels.ladder import symmetrised
 from ..tensor import Tensor
 from .hamiltonian import Hamiltonian
+from .transformation import factors_of
+
+
+def dressed_vvvv(h: Hamiltonian, particles: Tensor) -> Repulsion:
+    """⟨ab|ef⟩ in single precision, with a and b over `particles`; for closed shells."""
+    factors = factors_of(h.repulsion)
+    if factors is None:
+        return transform_ladder(h.repulsion, particles, h.particles, np.float32)
+    dressed = LadderOfFactors.of(factors.three_index(particles, h.particles, np.float32))
+    stored = StoredRepulsion.copy_of(dressed, dtype=np.float32)
+    stored.source = None  # which frees the dressed factors
+    return stored
 
 
 def dressed_ladder(

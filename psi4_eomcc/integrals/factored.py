@@ -22,6 +22,68 @@ BY_PAIRS = Form((0, 1), (2,))  # B[p, q, Q] as a matrix [pq, Q]
 _unpacking_lock = threading.Lock()
 
 
+Unpacked = dict[tuple[int, int], np.ndarray]  # B[p, q, Q] by the irreps of p and q
+
+
+class LadderOfFactors:
+    """V± from factors B[p, q, Q] over one space, which need not be symmetric in p and q: dressed ones are not."""
+
+    projection: Projection | None = None
+
+    def __init__(self, basis: Space, blocks: Unpacked) -> None:
+        self.pairs = pairs_of(basis)
+        self._blocks = blocks
+
+    @staticmethod
+    def of(factors: Tensor) -> LadderOfFactors:
+        """From the tensor B[p, q, Q]. A pair of irreps that no Q matches has an empty block."""
+        basis = factors.spaces[0]
+        blocks = {
+            (g, h): np.empty((rows, columns, 0), factors.dtype)
+            for (g, rows), (h, columns) in product(basis.sectors, repeat=2)
+        }
+        for (p, q, _), block in factors.blocks():
+            blocks[basis.symmetry[p.start], basis.symmetry[q.start]] = block
+        return LadderOfFactors(basis, blocks)
+
+    def rows(
+        self, irrep: int, dtype: DTypeLike = float, limit: int | None = None, part: slice = EVERY
+    ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+        """As `Repulsion.rows`."""
+        pairs = self.pairs
+        size = pairs.sizes[irrep]
+        rows_at_once = (limit or storage.budget().tile) // (WORKING_BYTES_PER_ELEMENT * size)
+        for rows in storage.slices(size, rows_at_once, part):
+            square = self._rows_over_ordered_pairs(irrep, rows, dtype)
+            direct = square.take(pairs.upper[irrep], axis=1)  # ⟨pr|qs⟩ for q ≥ s
+            exchanged = square.take(pairs.lower[irrep], axis=1)  # ⟨pr|sq⟩
+            del square
+            plus = direct + exchanged
+            minus = np.subtract(direct, exchanged, out=direct)
+            yield rows, plus, minus
+
+    def _rows_over_ordered_pairs(self, irrep: int, rows: slice, dtype: DTypeLike) -> np.ndarray:
+        """⟨pr|qs⟩ = Σ_Q B_pq^Q B_rs^Q as a matrix [pr, sq], for these pairs p ≥ r and all ordered pairs (s, q)."""
+        pairs = self.pairs
+        basis = pairs.basis
+        p_of_row, r_of_row = (index[rows] for index in pairs.members[irrep])
+        square = np.empty((rows.stop - rows.start, pairs.square.sizes[irrep]), dtype)
+        # The rows that share a p follow each other, and so do their r.
+        for p, first_row, row_count in zip(*np.unique(p_of_row, return_index=True, return_counts=True)):
+            p_irrep = basis.symmetry[p]
+            r_irrep = p_irrep ^ irrep
+            p_in_irrep = p - basis.slice_of[p_irrep].start
+            first_r = r_of_row[first_row] - basis.slice_of[r_irrep].start
+            for piece in pairs.square.pieces[irrep]:
+                s_irrep, q_irrep = (basis.symmetries[sector] for sector in piece.sectors)
+                b_rs = self._blocks[r_irrep, s_irrep][first_r : first_r + row_count]  # [r, s, Q]
+                b_pq = self._blocks[p_irrep, q_irrep][p_in_irrep]  # [q, Q]
+                _, s_count, auxiliary_count = b_rs.shape
+                block = storage.product(b_rs.reshape(row_count * s_count, auxiliary_count), b_pq.T)
+                square[first_row : first_row + row_count, piece.start : piece.stop] = block.reshape(row_count, -1)
+        return square
+
+
 class FactoredRepulsion:
     """V± = ⟨pr|qs⟩ ± ⟨pr|sq⟩, built from the factors a few rows at a time, whenever they are needed.
 
@@ -32,7 +94,7 @@ class FactoredRepulsion:
         self.pairs = pairs_of(basis)
         self.projection = projection
         self._factors = factors
-        self._unpacked_by_precision: dict[np.dtype, dict[tuple[int, int], np.ndarray]] = {}
+        self._unpacked_by_precision: dict[np.dtype, Unpacked] = {}
         self.auxiliary = space((irrep, len(factors[irrep])) for irrep in sorted(factors))
 
     def three_index(self, left: Tensor, right: Tensor, dtype: DTypeLike = float, form: Form = BY_PAIRS) -> Tensor:
@@ -68,7 +130,7 @@ class FactoredRepulsion:
         basis = self.pairs.basis
         return self.pairs.position[basis.slice_of[p_irrep], basis.slice_of[q_irrep]]
 
-    def _unpacked(self, dtype: DTypeLike) -> dict[tuple[int, int], np.ndarray]:
+    def _unpacked(self, dtype: DTypeLike) -> Unpacked:
         """B[p, q, Q] by the irreps of p and q, from which V± is built."""
         precision = np.dtype(dtype)
         with _unpacking_lock:
@@ -87,39 +149,7 @@ class FactoredRepulsion:
         self, irrep: int, dtype: DTypeLike = float, limit: int | None = None, part: slice = EVERY
     ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """As `Repulsion.rows`."""
-        pairs = self.pairs
-        size = pairs.sizes[irrep]
-        rows_at_once = (limit or storage.budget().tile) // (WORKING_BYTES_PER_ELEMENT * size)
-        for rows in storage.slices(size, rows_at_once, part):
-            square = self._rows_over_ordered_pairs(irrep, rows, dtype)
-            direct = square.take(pairs.upper[irrep], axis=1)  # ⟨pr|qs⟩ for q ≥ s
-            exchanged = square.take(pairs.lower[irrep], axis=1)  # ⟨pr|sq⟩
-            del square
-            plus = direct + exchanged
-            minus = np.subtract(direct, exchanged, out=direct)
-            yield rows, plus, minus
-
-    def _rows_over_ordered_pairs(self, irrep: int, rows: slice, dtype: DTypeLike) -> np.ndarray:
-        """⟨pr|qs⟩ = Σ_Q B_pq^Q B_rs^Q as a matrix [pr, sq], for these pairs p ≥ r and all ordered pairs (s, q)."""
-        pairs = self.pairs
-        basis = pairs.basis
-        p_of_row, r_of_row = (index[rows] for index in pairs.members[irrep])
-        square = np.empty((rows.stop - rows.start, pairs.square.sizes[irrep]), dtype)
-        blocks = self._unpacked(dtype)
-        # The rows that share a p follow each other, and so do their r.
-        for p, first_row, row_count in zip(*np.unique(p_of_row, return_index=True, return_counts=True)):
-            p_irrep = basis.symmetry[p]
-            r_irrep = p_irrep ^ irrep
-            p_in_irrep = p - basis.slice_of[p_irrep].start
-            first_r = r_of_row[first_row] - basis.slice_of[r_irrep].start
-            for piece in pairs.square.pieces[irrep]:
-                s_irrep, q_irrep = (basis.symmetries[sector] for sector in piece.sectors)
-                b_rs = blocks[r_irrep, s_irrep][first_r : first_r + row_count]  # [r, s, Q]
-                b_pq = blocks[p_irrep, q_irrep][p_in_irrep]  # [q, Q]
-                _, s_count, auxiliary_count = b_rs.shape
-                block = b_rs.reshape(row_count * s_count, auxiliary_count) @ b_pq.T
-                square[first_row : first_row + row_count, piece.start : piece.stop] = block.reshape(row_count, -1)
-        return square
+        return LadderOfFactors(self.pairs.basis, self._unpacked(dtype)).rows(irrep, dtype, limit, part)
 
     def _transform(self, left: Tensor, right: Tensor, store: Callable[[int, int, slice, np.ndarray], None]) -> None:
         """B_pq^Q = Σ_μν C_μp C′_νq B_μν^Q, where p and q have the same spin.

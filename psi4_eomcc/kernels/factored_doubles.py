@@ -16,6 +16,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -62,8 +63,10 @@ class _Pass:
     def __init__(self, doubles: FactoredDoubles, dtype: DTypeLike) -> None:
         self._doubles = doubles
         self._dtype = dtype
-        self.terms = doubles.terms()
         self._parts: dict[tuple[Tensor, Holes], Tensor] = {}
+        terms = doubles.terms()
+        cut = {factor: doubles.over_kept_functions(factor, dtype) for factor in dict.fromkeys(chain(*terms))}
+        self.terms = [(cut[left], cut[right]) for left, right in terms]
 
     def part(self, factor: Tensor, holes: Holes) -> Tensor:
         key = (factor, holes)
@@ -122,14 +125,28 @@ class FactoredDoubles(Unstored):
     direct: float  # the weight of the first term of u: 2 for a closed shell, and 1 over spin orbitals
     is_triplet: bool = False
     precision: type = float  # of the passes that no partner decides
+    auxiliary: Tensor | None = None  # W[P, Q], for rough doubles that sum over these natural functions alone
     _with_ground: dict[FactoredDoubles, Contractions] = field(default_factory=dict, init=False, repr=False)
 
     def with_direct(self, weight: float) -> FactoredDoubles:
         return replace(self, direct=weight)
 
+    def over_kept_functions(self, factor: Tensor, dtype: DTypeLike) -> Tensor:
+        """Σ_P L_ia^P W[P, Q]."""
+        if self.auxiliary is None or not _q(factor):
+            return factor
+        return contract("iaP,PQ->iaQ", factor.astype(dtype), self.auxiliary)
+
+    def over_all_functions(self, y: Tensor) -> Tensor:
+        """Σ_Q Y_ia^Q W[P, Q]."""
+        if self.auxiliary is None or not _q(y):
+            return y
+        return contract("iaQ,PQ->iaP", y, self.auxiliary)
+
     def times(self, partners: Sequence[Tensor], dtype: DTypeLike, mirrored: bool = False) -> Products:
         """Each partner is [j, b, Q] or [j, b]. With `mirrored`, the sum is over the first pair of u instead."""
         walk = _Pass(self, dtype)
+        partners = [self.over_kept_functions(c, dtype) for c in partners]
         tiles = self.gaps.tiles()
         first, second = (MIRRORED, PLAIN) if mirrored else (PLAIN, MIRRORED)
         symmetry = combine(*(factor.symmetry for factor in walk.terms[0]))
@@ -156,7 +173,7 @@ class FactoredDoubles(Unstored):
                 while sums[n]:
                     holes, part = sums[n].popitem()
                     add_part(y, {0: self.gaps.mask(holes)}, part)
-            results.append(y)
+            results.append(self.over_all_functions(y))
         return Products(results, sum(norm_squared for _, norm_squared in shares))
 
     def dot(self, other: Tensor) -> float:

@@ -12,8 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..integrals.repulsion import Pairs, Repulsion, coefficient_blocks
+from ..runtime import storage, team
 from ..tensor import Form, Space, Tensor, group, irrep_of, spin_of, symmetry_label
 from ..tensor.tensor import layout_of
+
+_IN_CACHE = 100_000  # elements
 
 _Coefficients = dict[int, np.ndarray]  # C[p, a], by the symmetry of a
 _PairBlocks = dict[tuple[int, int], np.ndarray]  # views of a matrix, by the symmetries of its two particle indices
@@ -155,8 +158,8 @@ def _add_over_basis(x: _PairBlocks, c: _Coefficients, row_group: _RowGroup, into
     for (e, f), block in x.items():
         if (e, f) in into:
             size_e, size_f = block.shape[2:]
-            half_transformed = block[:, row_group.rows].reshape(-1, size_f) @ c[f].T
-            into[e, f] += c[e] @ half_transformed.reshape(-1, size_e, len(c[f]))
+            half_transformed = storage.product(block[:, row_group.rows].reshape(-1, size_f), c[f].T)
+            into[e, f] += storage.product(c[e], half_transformed.reshape(-1, size_e, len(c[f])))
 
 
 def _store_over_orbitals(
@@ -171,8 +174,8 @@ def _store_over_orbitals(
     for (a, b), block in into.items():
         if (a, b) not in over_basis:
             continue
-        half_transformed = (back[a].T @ over_basis[a, b]).reshape(-1, len(back[b]))
-        y = (half_transformed @ back[b]).reshape(len(block), -1, *block.shape[2:])
+        half_transformed = storage.product(back[a].T, over_basis[a, b]).reshape(-1, len(back[b]))
+        y = storage.product(half_transformed, back[b]).reshape(len(block), -1, *block.shape[2:])
         if pair_sign:
             into[b, a][:, row_group.partners] = pair_sign * y.swapaxes(2, 3)  # y_ji^ba
         block[:, row_group.rows] = y  # y_ij^ab
@@ -194,28 +197,44 @@ def multiply_pairs(
     All rows of x after the first `general_rows` are antisymmetric, and so have no x+.
     """
     pairs = repulsion.pairs
-    x_qs = x.take(pairs.lower[irrep], axis=1, mode="wrap")
-    x_sq = x.take(pairs.upper[irrep], axis=1, mode="wrap")
-    x_plus = x_qs[:general_rows] + x_sq[:general_rows]
-    x_plus[:, pairs.diagonal[irrep]] *= 0.5
-    x_minus = np.subtract(x_qs, x_sq, out=x_qs)
-    del x_sq
+    size = pairs.sizes[irrep]
+    x_plus = np.empty((general_rows, size), x.dtype)
+    x_minus = np.empty((len(x), size), x.dtype)
+    few_rows = storage.slices(len(x), _IN_CACHE // x.shape[1])
 
-    y = np.zeros((len(x), 2, pairs.sizes[irrep]), x.dtype)  # y_pr, then y_rp
-    for rows, v_plus, v_minus in repulsion.rows(irrep, x.dtype):
-        if transposed:
-            columns = slice(None)
-            y_plus = x_plus[:, rows] @ v_plus
-            y_minus = x_minus[:, rows] @ v_minus
-        else:
-            columns = rows
-            y_plus = x_plus @ v_plus.T
-            y_minus = x_minus @ v_minus.T
-        y[:general_rows, :, columns] += y_plus[:, None]
-        y[:, 0, columns] += y_minus
-        y[:, 1, columns] -= y_minus
-    y *= 0.5
-    y.reshape(len(x), -1).take(pairs.unfold[irrep], axis=1, out=x, mode="wrap")
+    def to_pairs(n: slice) -> None:
+        x_qs = x[n].take(pairs.lower[irrep], axis=1, mode="wrap")
+        x_sq = x[n].take(pairs.upper[irrep], axis=1, mode="wrap")
+        general = slice(len(x_plus[n]))
+        np.add(x_qs[general], x_sq[general], out=x_plus[n])
+        x_plus[n, pairs.diagonal[irrep]] *= 0.5
+        np.subtract(x_qs, x_sq, out=x_minus[n])
+
+    team.share(to_pairs, few_rows)
+    y_plus, y_minus = _times_integrals(repulsion, irrep, x_plus, x_minus, transposed)
+
+    def from_pairs(n: slice) -> None:
+        y = np.stack([y_minus[n], -y_minus[n]], axis=1)  # y_pr, then y_rp
+        y[: len(y_plus[n])] += y_plus[n, None]
+        y *= 0.5
+        y.reshape(len(y), -1).take(pairs.unfold[irrep], axis=1, out=x[n], mode="wrap")
+
+    team.share(from_pairs, few_rows)
+
+
+def _times_integrals(
+    repulsion: Repulsion, irrep: int, x_plus: np.ndarray, x_minus: np.ndarray, transposed: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """V± x±, or the same with the transposes."""
+    y_plus = np.zeros_like(x_plus)
+    y_minus = np.zeros_like(x_minus)
+    for rows, v_plus, v_minus in repulsion.rows(irrep, x_minus.dtype):
+        for x, v, y in ((x_plus, v_plus, y_plus), (x_minus, v_minus, y_minus)):
+            if transposed:
+                y += storage.product(x[:, rows], v)
+            else:
+                storage.shared_matmul(x, v.T, y[:, rows])
+    return y_plus, y_minus
 
 
 def symmetrised(y: Tensor, pair_sign: int, antisymmetric: bool) -> Tensor:

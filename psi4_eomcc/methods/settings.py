@@ -91,6 +91,7 @@ class Settings:
             gradient=self.gradient,
             spin_orbital=self.spin_orbital,
             on_factors=self.on_factors,
+            energy_threshold=min(self.thresholds.amplitudes.energy, self.thresholds.roots.energy),
         )
 
     def __post_init__(self) -> None:

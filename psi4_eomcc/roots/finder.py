@@ -10,6 +10,7 @@ import numpy as np
 
 from ..runtime.job import Job
 from ..runtime.log import SLOW
+from ..runtime.team import sharing
 from ..solvers.davidson import Solver, Wanted
 from ..solvers.diis import Convergence
 from . import estimates, search
@@ -51,13 +52,26 @@ class RootFinder:
 
     def find(self, requests: list[Request]) -> dict[Sector, Roots]:
         """The converged roots that answer the requests. A degenerate level is never cut."""
-        self._estimate(requests)
+        self._log("Estimating the states of each sector.")
+        first_order = dict(self._run(estimates.first_order_singles, dict.fromkeys(_sectors_of(requests), ())))
+        with sharing():
+            self._estimate(requests, first_order)
+            self._log_heading()
+            surveys, counts = self._survey(requests)
+            polished = self._polish(surveys, counts)
+        return self._trim(requests, polished)
+
+    def refine(self, starts: dict[Sector, Roots]) -> dict[Sector, Roots]:
+        """The lowest roots of each sector, from good guesses for them all. Nothing shows that none is skipped."""
+        self._singles |= dict(self._run(estimates.first_order_singles, dict.fromkeys(starts, ())))
+        with sharing():
+            self._log_heading()
+            return self._polish(dict(starts), {sector: len(start.values) for sector, start in starts.items()})
+
+    def _log_heading(self) -> None:
         self._log(
             f"{'Sector':>14} {'Step':>7} {'Iter':>5} {'Products':>9} {'Roots':>6} {'Highest (Eh)':>16} {'Residual':>10}"
         )
-        surveys, counts = self._survey(requests)
-        polished = self._polish(surveys, counts)
-        return self._trim(requests, polished)
 
     def left(self, right: dict[Sector, Roots]) -> dict[Sector, np.ndarray]:
         """The left vectors of converged roots."""
@@ -67,17 +81,16 @@ class RootFinder:
             observe = self._observer(sector, "left", self._problem.convergence)
             tasks[sector] = (self._singles[sector], roots, saved, observe)
         found = {}
-        for sector, vectors in self._run(search.left_vectors, tasks):
-            found[sector] = vectors
-            self._store.save_left(sector, right[sector].values, vectors)
+        with sharing():
+            for sector, vectors in self._run(search.left_vectors, tasks):
+                found[sector] = vectors
+                self._store.save_left(sector, right[sector].values, vectors)
         return found
 
     # The steps of `find`
 
-    def _estimate(self, requests: list[Request]) -> None:
-        """Estimate the singly excited states of each sector: all to first order, and the low ones to second."""
-        self._log("Estimating the states of each sector.")
-        first_order = dict(self._run(estimates.first_order_singles, dict.fromkeys(_sectors_of(requests), ())))
+    def _estimate(self, requests: list[Request], first_order: dict[Sector, Singles]) -> None:
+        """Take the low singly excited states of each sector to second order."""
         counts: dict[Sector, int] = {}
         for request in requests:
             ceiling = _last_wanted_estimate(request, first_order)

@@ -22,6 +22,7 @@ FEWEST_COVERED = 600
 SAME_GAP = 1e-6
 TYPICAL_LOWERING = 0.03  # of a CIS energy by the correlation
 POLE_DISTANCE = 0.3  # the least denominator of an estimate
+FIRST_ORDER_BATCH = 4  # vectors, which share one reading of B_ae^Q and take the memory of one product
 MODEL_BATCH = 16  # vectors, which share one pass over the ground state's doubles
 
 
@@ -44,7 +45,7 @@ def correction(
     assert singles.covered is not None and singles.diagonal is not None
     energies = singles.energies[:count]
     rows: np.ndarray = singles.rows(slice(count)).astype(float_type(problem.limits.single_precision))
-    images = np.array(parallel.mapped(operator.first_order, list(rows)))
+    images = _first_order(problem, operator, rows)
     of_dressing = rows @ images.T - np.diag(energies)
 
     coupling = images[:, ~singles.covered]
@@ -53,6 +54,12 @@ def correction(
 
     omegas = np.minimum(energies - TYPICAL_LOWERING, operator.pole - POLE_DISTANCE)
     return of_dressing + of_other_singles + _of_doubles(problem, operator, rows, omegas, advance)
+
+
+def _first_order(problem: Problem, operator: FoldedOperator, rows: np.ndarray) -> np.ndarray:
+    batches = [rows[batch] for batch in storage.slices(len(rows), FIRST_ORDER_BATCH)]
+    apply = parallel.mapped if problem.products_at_once else map
+    return np.vstack(list(apply(operator.first_order, batches)))
 
 
 def _of_doubles(
@@ -66,13 +73,14 @@ def _of_doubles(
     if problem.core is None:  # a core hole has few doubles anyway, and they need the tight orbitals
         operator, rows = _in_model(operator, rows)
 
-    def second_order(batch: slice) -> np.ndarray:
+    def folded(batch: slice) -> np.ndarray:
         images, _ = operator.folded(rows[batch], omegas[batch])
         if advance is not None:
             advance(len(images))
-        return images - np.array([operator.first_order(row) for row in rows[batch]])
+        return images
 
-    return rows @ np.vstack(parallel.mapped(second_order, storage.slices(len(rows), MODEL_BATCH))).T
+    images = np.vstack(parallel.mapped(folded, storage.slices(len(rows), MODEL_BATCH)))
+    return rows @ (images - _first_order(problem, operator, rows)).T
 
 
 def _in_model(operator: FoldedOperator, rows: np.ndarray) -> tuple[FoldedOperator, np.ndarray]:

@@ -77,21 +77,25 @@ def whole_solver(problem: Problem, operator: EomOperator, singles: Singles, left
     return Davidson(product, precondition, space.size, problem.limits, head=space.singles.size)
 
 
-def _shared_among_threads(
-    product: FoldedProduct, rows: np.ndarray, omegas: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    both = parallel.by_rows(lambda some: np.column_stack(product(rows[some], omegas[some])), np.arange(len(rows)))
-    return both[:, :-1], both[:, -1]
+def _folded_product(problem: Problem, operator: FoldedOperator, left: bool) -> FoldedProduct:
+    """With the rows shared among the threads, if several products may run at once."""
+    product = partial(operator.folded, left=left)
+
+    def shared(rows: np.ndarray, omegas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        both = parallel.by_rows(lambda some: np.column_stack(product(rows[some], omegas[some])), np.arange(len(rows)))
+        return both[:, :-1], both[:, -1]
+
+    return shared if problem.products_at_once else product
 
 
 def folded_solver(problem: Problem, operator: EomOperator, singles: Singles, left: bool = False) -> Folded | Nonlinear:
     """For an H_DD that is a diagonal D: it solves [H_SS − H_SD (D − ω)⁻¹ H_DS] r1 = ω r1, or the transpose."""
     precondition = partial(_singles_step, singles)
     if isinstance(operator, FoldedOperator):
-        product = partial(operator.folded, left=left)
-        if problem.products_at_once:
-            product = partial(_shared_among_threads, product)
-        return Nonlinear(product, operator.pole, precondition, problem.limits)
+        rough = operator.rough() if problem.limits.single_precision else None
+        rough_product = None if rough is None else _folded_product(problem, rough, left)
+        product = _folded_product(problem, operator, left)
+        return Nonlinear(product, operator.pole, precondition, problem.limits, rough_product)
     if left:
         return Folded(operator.ss.T, operator.ds.T, operator.sd.T, operator.doubles_gaps, precondition, problem.limits)
     return Folded(operator.ss, operator.sd, operator.ds, operator.doubles_gaps, precondition, problem.limits)

@@ -1,63 +1,33 @@
-"""Independent tasks on threads, each with single-threaded BLAS.
-
-NumPy permutes and adds on one core, so giving each core a task of its own beats sharing each matrix product.
-"""
+"""Independent tasks on the threads of a job. A thread that has no task helps the others, as `team` describes."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed, wait
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import CancelledError, as_completed, wait
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from typing import Any, NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from . import storage
+from .team import Team, current, sharing
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-
-class _Team(NamedTuple):
-    """The threads of a job."""
-
-    width: int  # how many tasks may run at once
-    blas: Any  # threadpoolctl's controller of the BLAS libraries
-    pool: ThreadPoolExecutor
-
-
-_team: ContextVar[_Team | None] = ContextVar("team", default=None)
 _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)  # set only inside a task
-
-
-@contextmanager
-def _blas_threads(blas: Any, count: int) -> Iterator[None]:
-    """Limit the threads of every BLAS library for a block.
-
-    MKL has a limit for each calling thread, which overrides the host's until it is put back to what it was.
-    """
-    with ExitStack() as stack:
-        for library in blas.select(internal_api="mkl").lib_controllers:
-            mkl = getattr(library, "dynlib", None) or library._dynlib  # the name depends on threadpoolctl's version
-            previous_count = mkl.MKL_Set_Num_Threads_Local(count)
-            stack.callback(mkl.MKL_Set_Num_Threads_Local, previous_count)
-        others = [library.internal_api for library in blas.lib_controllers if library.internal_api != "mkl"]
-        stack.enter_context(blas.select(internal_api=others).limit(limits=count))
-        yield
 
 
 @contextmanager
 def threads(count: int, tasks: bool) -> Iterator[None]:
     """Let BLAS use `count` threads for a block. With `tasks`, as many tasks may run at once instead."""
-    blas = ThreadpoolController().select(user_api="blas")
-    with _blas_threads(blas, count), ThreadPoolExecutor(count) as pool:
-        team = _Team(width=count if tasks else 1, blas=blas, pool=pool)
-        token = _team.set(team)
+    team = Team(count, width=count if tasks else 1)
+    with team.blas_threads(count), team.for_tasks, team.helpers:
+        token = current.set(team)
         try:
             yield
         finally:
-            _team.reset(token)
+            current.reset(token)
 
 
 def width() -> int:
@@ -67,26 +37,32 @@ def width() -> int:
         if stop.is_set():  # another task has failed, or the user has interrupted
             raise CancelledError
         return 1
-    team = _team.get()
+    team = current.get()
     return 1 if team is None else team.width
 
 
 def each(function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[tuple[int, Value]]:
-    """Yield (n, function(items[n])) as they finish. Too few items to occupy every thread run in turn."""
-    team = _team.get()
-    if team is None or not 1 < width() <= len(items):
+    """Yield (n, function(items[n])) as they finish."""
+    team = current.get()
+    at_once = min(width(), len(items))
+    if team is None or at_once <= 1:
         yield from enumerate(map(function, items))
         return
     stop = threading.Event()
 
     def task(item: Item) -> Value:
         _stop.set(stop)
-        with _blas_threads(team.blas, 1):  # some libraries keep a limit for each thread
-            return function(item)
+        team.add_idle(-1)
+        try:
+            with sharing(beside=at_once):
+                return function(item)
+        finally:
+            team.add_idle(1)
 
-    with _blas_threads(team.blas, 1):
+    with team.blas_threads(1):
+        team.add_idle(1)  # this thread only waits
         # A copy of the context gives each task the budget of its job.
-        number_of = {team.pool.submit(copy_context().run, task, item): n for n, item in enumerate(items)}
+        number_of = {team.for_tasks.submit(copy_context().run, task, item): n for n, item in enumerate(items)}
         try:
             for future in as_completed(number_of):
                 yield number_of.pop(future), future.result()
@@ -94,6 +70,7 @@ def each(function: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[t
             stop.set()
             already_running = [future for future in number_of if not future.cancel()]
             wait(already_running)
+            team.add_idle(-1)
 
 
 def run(function: Callable[[Item], object], items: Sequence[Item]) -> None:

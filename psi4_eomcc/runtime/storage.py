@@ -5,6 +5,7 @@ The kernels here walk such arrays tile by tile and give each tile's pages back, 
 """
 
 import errno
+import itertools
 import math
 import mmap
 import os
@@ -14,13 +15,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..errors import DiskFull, InputError
+from . import team
 
 MIB = 1 << 20
 GIB = 1 << 30
@@ -28,6 +29,9 @@ GIB = 1 << 30
 # An array has few, long rows if there are fewer than FEW_ROWS, and a tile holds fewer than LEAST_ROWS_PER_TILE.
 FEW_ROWS = 256
 LEAST_ROWS_PER_TILE = 8
+
+MULTIPLICATIONS_PER_MOVE = 40  # a matrix product does so many in the time that it takes to move one element
+EVEN_CUT = 8  # an axis with so many indices for each part can be cut about evenly
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # on the disk, in the user's quota, and under `ulimit -f`
 
@@ -136,6 +140,11 @@ def slices(count: int, step: int, part: slice = slice(None)) -> list[slice]:
     return [slice(start, min(start + step, last)) for start in range(first, last, step)]
 
 
+def even_slices(length: int, count: int) -> list[slice]:
+    """Cut range(length) into at most `count` pieces."""
+    return slices(length, math.ceil(length / count))
+
+
 def _tiling(array: np.ndarray) -> tuple[int, int]:
     """The axis along which to walk a spilled array, and the step that covers one tile.
 
@@ -158,14 +167,14 @@ def _tiling(array: np.ndarray) -> tuple[int, int]:
 def _tiles(shape: Sequence[int], steps: Sequence[int]) -> Iterator[tuple[slice, ...]]:
     """Every combination of one slice of each axis."""
     slices_of_each_axis = [slices(length, step) for length, step in zip(shape, steps)]
-    return product(*slices_of_each_axis)
+    return itertools.product(*slices_of_each_axis)
 
 
 def tiled(kernel: Callable[..., object], *arrays: np.ndarray) -> None:
     """Call an elementwise kernel on arrays of one shape, tile by tile if any of them is spilled."""
     spilled = [array for array in arrays if is_spilled(array)]
     if not spilled:
-        kernel(*arrays)
+        _shared_elementwise(kernel, *arrays)
         return
     shape = arrays[0].shape
     steps = list(shape)
@@ -173,8 +182,21 @@ def tiled(kernel: Callable[..., object], *arrays: np.ndarray) -> None:
         axis, step = _tiling(array)
         steps[axis] = min(steps[axis], step)
     for tile in _tiles(shape, steps):
-        kernel(*(array[tile] for array in arrays))
+        _shared_elementwise(kernel, *(array[tile] for array in arrays))
         release(*spilled)
+
+
+def _shared_elementwise(kernel: Callable[..., object], *arrays: np.ndarray) -> None:
+    """The arrays are cut along the slowest axis of the first that gives even parts."""
+    first = arrays[0]
+    count = team.part_count(first.size)
+    if count == 1 or any(array.shape != first.shape for array in arrays):
+        kernel(*arrays)
+        return
+    slowest_first = sorted(range(first.ndim), key=lambda axis: -first.strides[axis])
+    axis = max(slowest_first, key=lambda axis: min(first.shape[axis], EVEN_CUT * count))
+    parts = [(slice(None),) * axis + (part,) for part in even_slices(first.shape[axis], count)]
+    team.share(lambda part: kernel(*(array[part] for array in arrays)), parts)
 
 
 def copy(array: np.ndarray, dtype: DTypeLike) -> np.ndarray:
@@ -194,7 +216,27 @@ def matmul(a: np.ndarray, b: np.ndarray, out: np.ndarray | None = None) -> np.nd
     elif summed_length == 1:  # an outer product
         np.multiply(a, b, out=out)
     else:
+        shared_matmul(a, b, out)
+    return out
+
+
+def shared_matmul(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """out = a @ b, for matrices or batches of them. The larger factor is cut, so that it is read only once."""
+    count = team.part_count(out.size * a.shape[-1] / MULTIPLICATIONS_PER_MOVE + max(a.size, b.size))
+    rows, columns = out.shape[-2:]
+    if count == 1:
         np.matmul(a, b, out=out)
+    elif rows >= columns:
+        team.share(lambda m: np.matmul(a[..., m, :], b, out=out[..., m, :]), even_slices(rows, count))
+    else:
+        team.share(lambda n: np.matmul(a, b[..., n], out=out[..., n]), even_slices(columns, count))
+
+
+def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """a @ b as a new array, for factors that are in memory."""
+    batch = a.shape[:-2] or b.shape[:-2]
+    out = np.empty((*batch, a.shape[-2], b.shape[-1]), np.result_type(a, b))
+    shared_matmul(a, b, out)
     return out
 
 
@@ -209,7 +251,7 @@ def _tiled_matmul(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
             steps[index] = min(steps[index], step)
     for m, n, k in _tiles(list(lengths.values()), list(steps.values())):
         if k.start == 0:
-            np.matmul(a[m, k], b[k, n], out=out[m, n])
+            shared_matmul(a[m, k], b[k, n], out[m, n])
         else:
-            out[m, n] += a[m, k] @ b[k, n]
+            out[m, n] += product(a[m, k], b[k, n])
         release(a, b, out)

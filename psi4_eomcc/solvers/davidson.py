@@ -10,6 +10,9 @@ The solver holds an orthonormal basis b_i of a subspace, and the images A b_i (t
 
 Beside the wanted roots it tracks buffer roots: the next Ritz pairs above them. Each is refined only until its residual
 shows that it cannot be mostly made of a state below the cutoff. All sets of vectors are stored as rows.
+
+A vector that enters the roots with a small weight is held in single precision, like its image. Rounding spoils its
+orthogonality to the others, so step 1 solves G c = θ S c, with the overlaps S_ij = b_i · b_j.
 """
 
 import math
@@ -22,6 +25,7 @@ import numpy as np
 from ..errors import NotConverged
 from ..runtime import parallel, storage
 from .diis import Convergence
+from .rows import Rows
 
 # Takes rows x, and returns the rows A x.
 Product = Callable[[np.ndarray], np.ndarray]
@@ -40,7 +44,6 @@ SINGLE_PRECISION_ERROR = 2e-5
 
 LEAST_DEPTH = 4  # a collapse leaves two vectors for each root, and corrections must fit beside them
 CORRECTIONS_BEFORE_COLLAPSE = 2  # for each root, the room that an adopted subspace must leave
-TILE_BYTES_PER_ELEMENT = 16  # a double, and another for what is computed from it
 
 # Orthonormalisation judges a direction by its weight: the squared norm that is left of it outside the subspace.
 ORTHONORMALISATION_PASSES = 3
@@ -181,11 +184,6 @@ def _canonical_orthogonalisation(overlap: np.ndarray, least_weight: float, most:
     return (directions[:, kept] / np.sqrt(weights[kept])).T, weights[kept]
 
 
-def _linear_combinations(coefficients: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Σ_j coefficients[i, j] vectors[j], over as many vectors as there are coefficients, in the vectors' precision."""
-    return storage.matmul(coefficients.astype(vectors.dtype), vectors[: coefficients.shape[1]])
-
-
 def float_type(single_precision: bool) -> type:
     return np.float32 if single_precision else float
 
@@ -205,10 +203,10 @@ class Davidson:
         self._limits = limits
         self._head_size = head
 
-        # b_i and A b_i. The first `_dimension` rows are in use, and the rest is room to grow.
-        self._basis = np.empty((0, size))
-        self._images = np.empty((0, size))
+        self._basis = Rows(size)  # b_i
+        self._images = Rows(size)  # A b_i
         self._subspace_matrix = np.empty((0, 0))  # G
+        self._overlap = np.empty((0, 0))  # S
         # The coefficients c of the Ritz vectors, and of those that were unconverged one iteration ago.
         self._ritz = np.empty((0, 0))
         self._previous_ritz = np.empty((0, 0))
@@ -225,7 +223,7 @@ class Davidson:
 
     @property
     def _capacity(self) -> int:
-        return len(self._basis)
+        return self._basis.capacity
 
     def add(self, vectors: Iterable[np.ndarray], tolerance: float, count: int) -> None:
         """Add guesses, and track `count` more roots. `tolerance` is the residual that they are to reach."""
@@ -233,9 +231,9 @@ class Davidson:
         single_precision = self._limits.allow_single_precision(tolerance)
         depth = max(self._limits.depth, LEAST_DEPTH)
         capacity = min(self._size, depth * (self.tracked + 1))  # one more, which completes a complex pair
-        if capacity > self._capacity:
-            self._basis = self._enlarged(self._basis, capacity, single_precision)
-            self._images = self._enlarged(self._images, capacity, single_precision)
+        for rows in (self._basis, self._images):
+            rows.capacity = capacity
+            rows.few = self.tracked + 1
         self._expand(vectors, single_precision)
 
     def converge(self, wanted: Wanted, convergence: Convergence, what: str, report: Report) -> int:
@@ -244,7 +242,8 @@ class Davidson:
         previous_energies = np.empty(0)
         self._previous_ritz = np.empty((0, 0))
         for iteration in range(convergence.max_iterations + 1):
-            self.values, self._ritz, mixing = lowest_eigenpairs(self._subspace_matrix, self.tracked, wanted.width)
+            matrix = np.linalg.solve(self._overlap, self._subspace_matrix)
+            self.values, self._ritz, mixing = lowest_eigenpairs(matrix, self.tracked, wanted.width)
             wanted_count = wanted.among(self.values)
             thresholds = residual_thresholds(self.values, wanted, convergence)
             energy_changes = _changes(self.values.real, previous_energies[:wanted_count])
@@ -262,12 +261,10 @@ class Davidson:
 
     def vectors(self, count: int) -> np.ndarray:
         """The lowest Ritz vectors, as rows."""
-        out = storage.allocate((count, self._size), self._basis.dtype)
-        ritz = self._ritz[:count].astype(out.dtype)
-        return storage.matmul(ritz, self._basis[: ritz.shape[1]], out)
+        return self._basis.combined(self._ritz[:count])
 
     def subspace(self) -> Subspace:
-        return Subspace(self._basis[: self._dimension], self._images[: self._dimension])
+        return Subspace(self._basis.as_array(), self._images.as_array())
 
     def adopt(self, other: Subspace | None, weight: float, convergence: Convergence) -> None:
         """Take in an earlier subspace without new products, if its precision will do for vectors of this weight.
@@ -281,42 +278,19 @@ class Davidson:
         if other.images.dtype == np.float32 and not self._limits.allow_single_precision(tolerance, weight):
             return
 
-        used = self._dimension
-        tiles = self._column_tiles(used + len(other.basis))
-        with_ours, with_itself = self._overlaps_of(other.basis, tiles)
-        room = max(self._capacity - used - CORRECTIONS_BEFORE_COLLAPSE * self.tracked, 0)
-        projected_overlap = with_itself - with_ours @ with_ours.T
+        with_ours = self._basis.overlaps(other.basis).T
+        projected_overlap = np.eye(len(other.basis)) - with_ours @ with_ours.T
+        room = max(self._capacity - self._dimension - CORRECTIONS_BEFORE_COLLAPSE * self.tracked, 0)
         transformation, _ = _canonical_orthogonalisation(projected_overlap, ADOPTED_WEIGHT, room)
 
-        total = used + len(transformation)
-        dtype = self._basis.dtype
-        for ours, theirs in ((self._basis, other.basis), (self._images, other.images)):
-            for tile in tiles:
-                ours[used:total, tile] = (
-                    transformation @ theirs[:, tile].astype(dtype) - transformation @ with_ours @ ours[:used, tile]
-                )
-                storage.release(ours, theirs)
-        self._subspace_matrix = storage.matmul(self._basis[:total], self._images[:total].T).astype(float)
+        def taken_in(ours: Rows, theirs: np.ndarray) -> np.ndarray:
+            of_theirs = Rows.viewing(theirs).combination(transformation)
+            of_ours = ours.combination(transformation @ with_ours)
+            new = ours.extend(len(transformation), theirs.dtype)
+            ours.by_tiles(lambda tile: np.subtract(of_theirs(tile), of_ours(tile), out=new[:, tile]), theirs)
+            return new
 
-    def _overlaps_of(self, vectors: np.ndarray, tiles: list[slice]) -> tuple[np.ndarray, np.ndarray]:
-        """The overlaps of the vectors with our basis and with each other, in double precision."""
-        with_basis = np.zeros((len(vectors), self._dimension))
-        with_each_other = np.zeros((len(vectors), len(vectors)))
-        for tile in tiles:
-            part = vectors[:, tile].astype(float)
-            with_basis += part @ self._basis[: self._dimension, tile].T
-            with_each_other += part @ part.T
-        return with_basis, with_each_other
-
-    def _column_tiles(self, vector_count: int) -> list[slice]:
-        """Ranges of elements, over each of which so many vectors can be combined within one tile of memory."""
-        return storage.slices(self._size, storage.budget().tile // (TILE_BYTES_PER_ELEMENT * vector_count))
-
-    def _enlarged(self, vectors: np.ndarray, capacity: int, single_precision: bool) -> np.ndarray:
-        """The basis or its images, in a new array with more room."""
-        out = storage.allocate((capacity, self._size), float_type(single_precision))
-        storage.tiled(np.copyto, out[: self._dimension], vectors[: self._dimension])
-        return out
+        self._extend_matrices(taken_in(self._basis, other.basis), taken_in(self._images, other.images))
 
     def _find_unconverged(
         self, mixing: np.ndarray, thresholds: np.ndarray, energy_changes: np.ndarray, energy_threshold: float
@@ -325,55 +299,58 @@ class Davidson:
 
         r_i = A x_i − Σ_j M_ij x_j, which for a real root of its own is A x_i − θ_i x_i. M is `mixing`.
         """
-        root_count = len(self.values)
-        normalised = storage.allocate((root_count, self._size), float_type(self._limits.single_precision))
-        self.residuals = np.empty(root_count)
-        unconverged: list[int] = []
-        for batch in storage.slices(root_count, self._limits.batch):
-            residuals = _linear_combinations(self._ritz[batch], self._images)
-            residuals -= _linear_combinations(mixing[batch] @ self._ritz, self._basis)
-            for root, residual in enumerate(residuals, batch.start):
-                norm = np.linalg.norm(residual)
-                self.residuals[root] = norm
-                energy_error = min(energy_changes[root], ENERGY_ERROR_PER_RESIDUAL * norm)
-                if norm > thresholds[root] or energy_error > energy_threshold:
-                    np.divide(residual, norm, out=normalised[len(unconverged)], casting="same_kind")
-                    unconverged.append(root)
-            storage.release(normalised)
-        return np.array(unconverged, dtype=int), normalised
+        of_images = self._images.combination(self._ritz)
+        of_basis = self._basis.combination(mixing @ self._ritz)
+        residuals = storage.allocate((len(self.values), self._size), float_type(self._limits.single_precision))
+        self._basis.by_tiles(
+            lambda tile: np.subtract(of_images(tile), of_basis(tile), out=residuals[:, tile]),
+            residuals,
+            *self._images.arrays,
+        )
+        self.residuals = np.sqrt(np.diag(Rows.viewing(residuals).overlaps(residuals)))
+
+        energy_errors = np.minimum(energy_changes, ENERGY_ERROR_PER_RESIDUAL * self.residuals)
+        unconverged = np.flatnonzero((self.residuals > thresholds) | (energy_errors > energy_threshold))
+        for place, root in enumerate(unconverged):
+            np.multiply(residuals[root], 1 / float(self.residuals[root]), out=residuals[place])
+            storage.release(residuals)
+        return unconverged, residuals
 
     def _add_corrections(self, roots: np.ndarray, residuals: np.ndarray, convergence: Convergence) -> None:
         """Expand the subspace by one vector for each of these roots, after a collapse if there is no room for them."""
-        overflows = self._dimension + len(roots) > self._capacity
-        holds_whole_space = self._capacity >= self._size
-        if overflows and not holds_whole_space:
-            self._collapse()
-        self.iterations += 1
-        self._previous_ritz = self._ritz[roots]
-
         # A correction enters its root with a weight of about ‖r‖.
         tolerance = min(convergence.residual, convergence.energy)
         single_precision = self._limits.allow_single_precision(tolerance, weight=self.residuals[roots].max())
+
+        overflows = self._dimension + len(roots) > self._capacity
+        holds_whole_space = self._capacity >= self._size
+        if overflows and not holds_whole_space:
+            self._collapse(single_precision)
+        self.iterations += 1
+        self._previous_ritz = self._ritz[roots]
+
         added = self._expand(self._preconditioned(residuals, roots), single_precision)
         if added == 0:  # the preconditioner led back into the subspace
             self._expand(residuals[: len(roots)], single_precision)
 
     def _preconditioned(self, residuals: np.ndarray, roots: np.ndarray) -> Iterator[np.ndarray]:
         for batch in storage.slices(len(roots), self._limits.batch):
-            heads = _linear_combinations(self._ritz[roots[batch]], self._basis[:, : self._head_size])
+            heads = self._basis.combination(self._ritz[roots[batch]])(slice(0, self._head_size))
             yield from self._precondition(residuals[batch], self.values.real[roots[batch]], heads)
 
-    def _collapse(self) -> None:
-        """Keep the Ritz vectors of this iteration and the last, which holds most of the convergence rate."""
+    def _collapse(self, single_precision: bool) -> None:
+        """Keep the Ritz vectors of this iteration and the last, which holds most of the convergence rate.
+
+        What those of the last add is a correction, and may be in single precision if the next corrections are.
+        """
         added_since = self._dimension - self._previous_ritz.shape[1]
         previous_ritz = np.pad(self._previous_ritz, ((0, 0), (0, added_since)))
         kept = _orthonormal_rows(np.vstack([self._ritz, previous_ritz]))  # the new basis, in terms of the old
-        new_dimension, old_dimension = kept.shape
-        for vectors in (self._basis, self._images):
-            for tile in self._column_tiles(old_dimension):
-                vectors[:new_dimension, tile] = kept.astype(vectors.dtype) @ vectors[:old_dimension, tile]
-                storage.release(vectors)
+        of_roots = min(len(self._ritz), len(kept)) if self._basis.dtype == float else 0
+        for rows in (self._basis, self._images):
+            rows.replace(kept, in_double=of_roots if single_precision else len(kept))
         self._subspace_matrix = kept @ self._subspace_matrix @ kept.T
+        self._overlap = kept @ self._overlap @ kept.T
         self._ritz = self._ritz @ kept.T
 
     def _expand(self, vectors: Iterable[np.ndarray], single_precision: bool) -> int:
@@ -390,43 +367,47 @@ class Davidson:
 
     def _append(self, pending: list[np.ndarray], single_precision: bool) -> None:
         """Move the pending vectors into the basis, apply A to them, and extend G by their rows and columns."""
-        new = self._take_orthonormalised(pending)
+        new = self._take_orthonormalised(pending, float_type(single_precision))
         if len(new) == 0:
             return
-        images = parallel.by_rows(self._product, new.astype(float_type(single_precision), copy=False))
-        images = images.astype(self._basis.dtype, copy=False)
+        images = parallel.by_rows(self._product, new)
         self.products += len(new)
+        storage.tiled(np.copyto, self._basis.extend(len(new), new.dtype), new)
+        storage.tiled(np.copyto, self._images.extend(len(new), new.dtype), images)
+        self._extend_matrices(new, images)
 
+    def _extend_matrices(self, new: np.ndarray, images: np.ndarray) -> None:
+        """Add the rows and columns of G and S for the last vectors of the basis, which are these."""
         used = self._dimension
-        total = used + len(new)
-        self._basis[used:total] = new
-        self._images[used:total] = images
-        matrix = np.empty((total, total))
-        matrix[:used, :used] = self._subspace_matrix
-        matrix[:, used:] = storage.matmul(self._basis[:total], images.T)
-        matrix[used:, :used] = storage.matmul(self._images[:used], new.T).T
-        self._subspace_matrix = matrix
+        padding = (0, len(new))
+        self._subspace_matrix = np.pad(self._subspace_matrix, padding)
+        self._subspace_matrix[used:] = self._images.overlaps(new).T
+        self._subspace_matrix[:, used:] = self._basis.overlaps(images)
+        self._overlap = np.pad(self._overlap, padding)
+        self._overlap[:, used:] = self._basis.overlaps(new)
+        self._overlap[used:] = self._overlap[:, used:].T
 
-    def _take_orthonormalised(self, pending: list[np.ndarray]) -> np.ndarray:
+    def _take_orthonormalised(self, pending: list[np.ndarray], dtype: type) -> np.ndarray:
         """Orthonormal rows that span what the pending vectors add to the subspace. The list is emptied to free them."""
-        used = self._dimension
-        dtype = self._basis.dtype
-        new = np.array(pending, dtype=dtype)
+        new: np.ndarray = np.array(pending, dtype=dtype)
         pending.clear()
         norms = np.sqrt(np.einsum("ij,ij->i", new, new))
         new /= np.maximum(norms, _TINY)[:, None]
 
         noise = float(NOISE_WEIGHT * np.finfo(dtype).eps)
         for _ in range(ORTHONORMALISATION_PASSES):
-            if used:
-                overlaps_with_basis = storage.matmul(self._basis[:used], new.T).T
-                new -= _linear_combinations(overlaps_with_basis, self._basis)
-            overlap = (new @ new.T).astype(float)
-            transformation, weights = _canonical_orthogonalisation(overlap, noise, self._capacity - used)
-            new = transformation.astype(dtype) @ new
+            self._project_out_basis(new)
+            overlap = Rows.viewing(new).overlaps(new)
+            transformation, weights = _canonical_orthogonalisation(overlap, noise, self._capacity - self._dimension)
+            new = storage.product(transformation.astype(dtype), new)
             if len(new) == 0 or weights.min() > SAFE_WEIGHT:
                 break
         return new
+
+    def _project_out_basis(self, x: np.ndarray) -> None:
+        """x ← x − Σ_i b_i (b_i · x)."""
+        within = self._basis.combination(self._basis.overlaps(x).T)
+        self._basis.by_tiles(lambda tile: np.subtract(x[:, tile], within(tile), out=x[:, tile]), x)
 
 
 def _changes(energies: np.ndarray, previous: np.ndarray) -> np.ndarray:

@@ -5,8 +5,9 @@ replaced by a number: S′ x ≈ −w x, where w is the squared norm of the tail
 
     S(ω) x ≈ S(ω₀) x − (ω − ω₀) w x,
 
-which makes the problem linear in the subspace. The error of this is tracked for each root, with that of single
-precision. Once it matters beside the residual, S is applied to the root's own vector at its own ω.
+which makes the problem linear in the subspace. The error of this is tracked for each root, with that of products
+which were rough or in single precision. Once it matters beside the residual, S is applied to the root's own vector at
+its own ω.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,6 @@ from .davidson import (
     Report,
     Subspace,
     Wanted,
-    float_type,
     lowest_eigenpairs,
     not_converged,
     residual_thresholds,
@@ -35,8 +35,20 @@ FoldedProduct = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]
 UNLIKE_SHARE = 0.4  # ‖S′ x + w x‖ is taken to be this share of w ...
 LEAST_UNLIKE = 0.02  # ... but no less than this
 ROUNDING = 3e-6  # the error of a product in single precision, for a unit vector
+ROUGHNESS = 6e-4  # that of a rough product
 TOLERATED_SHARE = 0.5  # of a root's residual or threshold, for these errors
-SINGLE_PRECISION_GAIN = 30  # a root is evaluated in double precision once its residual is below so many roundings
+LEAST_GAIN = 30  # a root is evaluated more accurately once its residual is below so many times the error
+
+
+class _Grade(NamedTuple):
+    """One way to evaluate S."""
+
+    product: FoldedProduct
+    dtype: type
+    error: float  # for a unit vector
+
+    def will_do(self, residual: float, threshold: float) -> bool:
+        return self.error <= TOLERATED_SHARE * threshold or LEAST_GAIN * self.error <= residual
 
 
 class _Evaluation(NamedTuple):
@@ -46,7 +58,7 @@ class _Evaluation(NamedTuple):
     image: np.ndarray  # S(ω₀) x
     omega: float  # ω₀
     weight: float  # w
-    rounding: float
+    error: float  # of its grade
 
     @property
     def sides(self) -> np.ndarray:
@@ -54,14 +66,25 @@ class _Evaluation(NamedTuple):
         return np.array([self.head, self.image + self.omega * self.weight * self.head, (1 + self.weight) * self.head])
 
     def errors_at(self, omegas: np.ndarray) -> np.ndarray:
-        return max(UNLIKE_SHARE * self.weight, LEAST_UNLIKE) * np.abs(omegas - self.omega) + self.rounding
+        return max(UNLIKE_SHARE * self.weight, LEAST_UNLIKE) * np.abs(omegas - self.omega) + self.error
 
 
 class Nonlinear:
     """As `Folded`, but its vectors are the heads alone. S has no pole below `pole`."""
 
-    def __init__(self, product: FoldedProduct, pole: float, precondition: Preconditioner, limits: Limits) -> None:
-        self._product = product
+    def __init__(
+        self,
+        product: FoldedProduct,
+        pole: float,
+        precondition: Preconditioner,
+        limits: Limits,
+        rough_product: FoldedProduct | None = None,
+    ) -> None:
+        self._grades = [_Grade(product, float, 0.0)]  # the cheapest comes first
+        if limits.single_precision:
+            self._grades.insert(0, _Grade(product, np.float32, ROUNDING))
+        if rough_product is not None:
+            self._grades.insert(0, _Grade(rough_product, np.float32, ROUGHNESS))
         self._precondition = precondition
         self._limits = limits
         self.pole = pole
@@ -86,7 +109,7 @@ class Nonlinear:
     def converge(self, wanted: Wanted, convergence: Convergence, what: str, report: Report) -> int:
         """Iterate until each root meets its `residual_thresholds`, errors included; return how many are wanted."""
         convergence = for_nearly_symmetric(convergence)
-        self._extend(self._guesses, self._limits.single_precision)
+        self._extend(self._guesses, self._grades[0])
         self._guesses = []
         for iteration in range(convergence.max_iterations + 1):
             residuals, errors = self._solve_linear_problem(wanted)
@@ -122,20 +145,19 @@ class Nonlinear:
             self._evaluations = [_Evaluation(x, y, *three) for x, y, three in zip(other.basis, images, numbers)]
             self._combinations = combinations.T
 
-    def _evaluate(self, heads: np.ndarray, values: np.ndarray, single_precision: bool) -> np.ndarray:
+    def _evaluate(self, heads: np.ndarray, values: np.ndarray, grade: _Grade) -> np.ndarray:
         """Add the evaluations of these unit vectors. Return each as a sum of all evaluations: a unit row."""
-        heads = heads.astype(float_type(single_precision))
+        heads = heads.astype(grade.dtype)
         omegas = np.minimum(values, self.pole - POLE_DISTANCE)
-        rounding = ROUNDING if single_precision else 0.0
         for batch in storage.slices(len(heads), self._limits.batch):
-            images, weights = self._product(heads[batch], omegas[batch])
+            images, weights = grade.product(heads[batch], omegas[batch])
             for x, image, omega, weight in zip(heads[batch], images, omegas[batch], weights):
-                self._evaluations.append(_Evaluation(x.astype(float), image, omega, weight, rounding))
+                self._evaluations.append(_Evaluation(x.astype(float), image, omega, weight, grade.error))
         self.products += len(heads)
         self._combinations = np.pad(self._combinations, ((0, 0), (0, len(heads))))
         return np.eye(len(heads), len(self._evaluations), len(self._evaluations) - len(heads))
 
-    def _extend(self, candidates: list[tuple[np.ndarray, float]], single_precision: bool) -> int:
+    def _extend(self, candidates: list[tuple[np.ndarray, float]], grade: _Grade) -> int:
         """Add to the basis what each vector has outside it, evaluated at the value beside it. Return their number."""
         basis = (
             list(self._combinations @ np.array([each.head for each in self._evaluations])) if self._evaluations else []
@@ -149,7 +171,7 @@ class Nonlinear:
                 basis.append(x / np.linalg.norm(x))
                 values.append(value)
         if values:
-            new = self._evaluate(np.array(basis[-len(values) :]), np.array(values), single_precision)
+            new = self._evaluate(np.array(basis[-len(values) :]), np.array(values), grade)
             self._combinations = np.vstack([self._combinations, new])
         return len(values)
 
@@ -169,11 +191,13 @@ class Nonlinear:
 
     def _evaluate_anew(self, roots: np.ndarray, thresholds: np.ndarray) -> None:
         """Each of these Ritz vectors becomes one evaluation, at its own value. The other roots stay as they are."""
-        rounding_matters = TOLERATED_SHARE * thresholds[roots] < ROUNDING
-        needs_double = rounding_matters & (self.residuals[roots] < SINGLE_PRECISION_GAIN * ROUNDING)
+        by_grade: dict[_Grade, list[int]] = {}
+        for root in roots:
+            cheapest = next(each for each in self._grades if each.will_do(self.residuals[root], thresholds[root]))
+            by_grade.setdefault(cheapest, []).append(root)
         shares_in_basis = np.linalg.pinv(self._ritz)  # of each root, in each vector of the basis
-        for chosen, is_single in ((roots[~needs_double], self._limits.single_precision), (roots[needs_double], False)):
-            new = self._evaluate(self._ritz_heads[chosen], self.values.real[chosen], is_single)
+        for grade, chosen in by_grade.items():
+            new = self._evaluate(self._ritz_heads[chosen], self.values.real[chosen], grade)
             old = self._ritz[chosen] @ self._combinations
             self._combinations = self._combinations + shares_in_basis[:, chosen] @ (new - old)
 
@@ -182,7 +206,8 @@ class Nonlinear:
         if len(roots) == 0:
             return
         values = self.values.real[roots]
-        single_precision = self._limits.allow_single_precision(tolerance, weight=self.residuals[roots].max())
+        may_be_inexact = self._limits.allow_single_precision(tolerance, weight=self.residuals[roots].max())
+        grade = self._grades[0 if may_be_inexact else -1]
         steps = self._precondition(residuals[roots], values, self._ritz_heads[roots])
-        if not self._extend(list(zip(steps, values)), single_precision):
-            self._extend(list(zip(residuals[roots], values)), single_precision)
+        if not self._extend(list(zip(steps, values)), grade):
+            self._extend(list(zip(residuals[roots], values)), grade)

@@ -226,7 +226,7 @@ def _multiply_batch(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> Non
         else:  # (A B)ᵀ = Bᵀ Aᵀ
             _multiply_stacked(batch.swapaxes(1, 2), constant.T, out.swapaxes(1, 2))
     else:
-        np.matmul(left, right, out=out)
+        storage.shared_matmul(left, right, out)
 
 
 def _multiply_stacked(batch: np.ndarray, constant: np.ndarray, out: np.ndarray) -> None:

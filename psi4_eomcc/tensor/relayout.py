@@ -8,7 +8,7 @@ import threading
 
 import numpy as np
 
-from ..runtime import storage
+from ..runtime import storage, team
 from .spaces import Group, Layout
 
 SMALL_BLOCK = 6000  # elements; below this a cached index beats the loop over blocks
@@ -32,9 +32,18 @@ def relayout(data: np.ndarray, source: Layout, target: Layout, axes: tuple[int, 
     if index is None:
         _copy_blocks(data, source, out, target, axes)
     else:
-        for source_row, target_row in zip(np.atleast_2d(data), np.atleast_2d(out)):
-            source_row.take(index, out=target_row, mode="wrap")  # "wrap" spares the check of bounds
+        _gather(np.atleast_2d(data), index, np.atleast_2d(out))
     return out
+
+
+def _gather(data: np.ndarray, index: np.ndarray, out: np.ndarray) -> None:
+    """out[n, p] = data[n, index[p]]."""
+
+    def gather(part: slice) -> None:
+        for source, target in zip(data, out):
+            source.take(index[part], out=target[part], mode="wrap")  # "wrap" spares the check of bounds
+
+    team.share(gather, storage.even_slices(len(index), team.part_count(out.size)))
 
 
 def new_data(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

@@ -68,6 +68,11 @@ class FoldedJacobian(Jacobian):
     def first_order(self, manifold: Manifold, r1: Tensor) -> Tensor:
         """The part of the product that no doubles enter. It costs N⁴."""
 
+    @property
+    def rough(self) -> FoldedJacobian | None:
+        """One whose products are cheaper and good to about three digits, if there is any."""
+        return None
+
     @abstractmethod
     def cis_matrix(self, manifold: Manifold, holes: np.ndarray, particles: np.ndarray) -> np.ndarray:
         """The bare Hamiltonian over the singles from holes[n] to particles[n]."""
@@ -113,9 +118,15 @@ class FoldedOperator(EomOperator):
         sigmas, norms = self.jacobian.products(self.space.manifold, self.gaps, vectors, omegas.tolist(), left)
         return np.array([singles.pack(sigma) for sigma in sigmas], dtype=float), np.array(norms)
 
-    def first_order(self, row: np.ndarray) -> np.ndarray:
+    def rough(self) -> FoldedOperator | None:
+        """The same with the rough Jacobian. A core hole needs the tight functions that this lacks."""
+        if not self.gaps.core.all() or self.jacobian.rough is None:
+            return None
+        return FoldedOperator(self.jacobian.rough, self.space.manifold, self.space.irrep, core=None)
+
+    def first_order(self, rows: np.ndarray) -> np.ndarray:
         singles = self.space.singles
-        return singles.pack(self.jacobian.first_order(self.space.manifold, singles.unpack(row)))
+        return singles.pack(self.jacobian.first_order(self.space.manifold, singles.unpack(rows)))
 
     def residual_norms(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
         if values.max() >= self.pole:

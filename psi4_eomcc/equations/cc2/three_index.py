@@ -10,6 +10,8 @@ stored as [i, a, Q]. The equations hold for singlets, triplets and spin orbitals
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -136,24 +138,28 @@ class FoldedProducts:
         self._potential_oo = contract("meQ,ieQ->mi", v.ov, y)
         self._potential_vv = -contract("maQ,meQ->ae", y, v.ov)
 
-    def first_order(self, r1: Tensor, loop: float) -> tuple[Tensor, Tensor]:
-        """f̂_ae r_i^e − f̂_mi r_m^a + G_ai, with the potential of r1; and B̄."""
+    def with_functions(self, auxiliary: Tensor) -> "FoldedProducts":
+        """The same, with all doubles made from these natural auxiliary functions alone."""
+        rough = copy(self)
+        rough.t2 = replace(self.t2, auxiliary=auxiliary)
+        return rough
+
+    def first_order(self, r1: Tensor, z: Tensor, loop: float) -> Tensor:
+        """f̂_ae r_i^e − f̂_mi r_m^a + G_ai, with the Z and the potential of r1."""
         v = self.v
-        z = v.particles_of(r1)
         on_particle = contract("ae,ie->ia", self._fock_vv, r1) + contract("iaQ,Q->ia", z, self._ground_charge)
-        sigma = on_particle - contract("mi,ma->ia", self._fock_oo, r1) + v.potential_vo(r1, z, loop)
-        return sigma, v.change(r1, z)
+        return on_particle - contract("mi,ma->ia", self._fock_oo, r1) + v.potential_vo(r1, z, loop)
 
     def _without_passes(self, r1: Tensor, loop: float) -> tuple[Tensor, Tensor, Tensor]:
         """All that costs N⁴: first order with the potential of t2, B̄, and the potential G_me of r1."""
-        sigma, change = self.first_order(r1, loop)
+        z = self.v.particles_of(r1)
         of_t2 = contract("ae,ie->ia", self._potential_vv, r1) - contract("mi,ma->ia", self._potential_oo, r1)
-        return sigma + of_t2, change, self.v.potential_ov(r1, loop)
+        return self.first_order(r1, z, loop) + of_t2, self.v.change(r1, z), self.v.potential_ov(r1, loop)
 
     def _doubles(
         self, terms: Callable[[], list[Term]], manifold: Manifold, gaps: Gaps, omega: float
     ) -> FactoredDoubles:
-        return FactoredDoubles(gaps, terms, omega, self.v.h.occupation, manifold == TRIPLET, self.t2.precision)
+        return replace(self.t2, gaps=gaps, terms=terms, omega=omega, is_triplet=manifold == TRIPLET)
 
     def right_doubles(self, manifold: Manifold, gaps: Gaps, r1: Tensor, omega: float) -> FactoredDoubles:
         """r2 = (ω − Δ)⁻¹ H_DS r1."""

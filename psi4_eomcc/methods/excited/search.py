@@ -1,11 +1,15 @@
 """The eigenvalues of the Jacobian that are asked for, and their vectors."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from ...hamiltonian import Role
 from ...roots.analysis import Root, analyse
 from ...roots.finder import Request, RootFinder
 from ...roots.sector import Problem, Roots, Sector
+from ...tensor import Tensor
 from ...vectors.jacobian import Jacobian
 from ..context import Context
 from ..following.follower import Follower
@@ -18,6 +22,12 @@ from ..restart.roots import SavedRoots
 # Energies err in first order with the residual, so a loose residual yields to a tight threshold on the energy.
 RESIDUAL_PER_ENERGY = 10
 TIGHTEST_IMPLIED_RESIDUAL = 1e-6
+WELL_SPANNED = 0.8  # the least singular value of guesses that can stand in for a search
+
+
+class Guess(NamedTuple):
+    energy: float
+    singles: np.ndarray  # [i, a], with about unit norm
 
 
 @dataclass(frozen=True)
@@ -68,7 +78,21 @@ class RootSearch:
         )
 
     def solve(self, requests: list[Request]) -> Spectrum:
-        found = self._finder.find(requests)
+        return self._spectrum(requests, self._finder.find(requests))
+
+    def refine(self, guesses: dict[Sector, list[Guess]]) -> Spectrum:
+        """The states that are known well from another calculation; for a Jacobian whose vectors are singles alone."""
+        starts = {}
+        for sector, known in guesses.items():
+            singles = self._problem.operator(sector).space.singles
+            rows = [singles.pack(Tensor.allowed_part_of(x, singles.spaces, singles.symmetry)) for _, x in known]
+            values = np.array([energy for energy, _ in known], dtype=complex)
+            if len(rows) > singles.size or np.linalg.svd(rows, compute_uv=False).min() < WELL_SPANNED:
+                return self.solve([Request((each,), len(guesses[each])) for each in guesses])
+            starts[sector] = Roots(values, np.ones(len(rows)), np.array(rows), self._problem.wanted(len(rows)))
+        return self._spectrum([], self._finder.refine(starts))
+
+    def _spectrum(self, requests: list[Request], found: dict[Sector, Roots]) -> Spectrum:
         roots = analyse(self._problem, found)
         products = self._finder.products
         if roots:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...runtime.team import sharing
 from ...solvers.diis import Convergence, Stalled, solve_by_diis
 from ...solvers.newton import solve_by_newton
 from ..context import Context
@@ -15,8 +16,8 @@ FALLING_SHIFTS = (0.8, 0.4, 0.25, 0.15, 0.1, 0.06, 0.03, 0.015, 0.006)  # Eh
 DAMPING = 2 * SMALLEST_GAP  # Eh; added to the denominators while the equations are shifted
 LOOSELY = Convergence(residual=1e-3, energy=1.0)
 # Single precision will do down to this residual, and while the threshold is this many times smaller.
-SINGLE_PRECISION_RESIDUAL = 3e-5
-SINGLE_PRECISION_MARGIN = 100
+SINGLE_PRECISION_RESIDUAL = 3e-6
+SINGLE_PRECISION_MARGIN = 30
 USELESS_RESIDUAL = 1.0  # of a saved iterate
 
 
@@ -64,7 +65,8 @@ class Iteration:
         if guess is None:
             self._last = None
         try:
-            x = self._attempts(start, guess)
+            with sharing():
+                x = self._attempts(start, guess)
         except BaseException:
             if self._last is not None:
                 self._saved.save(self._last, converged=False)

@@ -89,10 +89,14 @@ def make_plan(work: Workload, resources: Resources, reference: Reference, integr
     is_rebuilt = integrals.can_rebuild and not ladder_fits and not is_worth_storing
     if is_rebuilt:
         on_disk = max(0, on_disk - size.ladder)
+    single_precision = size.doubles > WORTH_SINGLE_PRECISION
+    explicit_ladder = size.explicit_ladder if single_precision else None
+    has_explicit_ladder = explicit_ladder is not None and explicit_ladder + large_arrays < room
+    if explicit_ladder is not None and not has_explicit_ladder:  # in scratch it still beats V±, which is larger
+        has_explicit_ladder = on_disk + explicit_ladder <= LADDER_SHARE_OF_DISK * free
+        on_disk += explicit_ladder if has_explicit_ladder else 0
     _check_disk(on_disk, free, directory)
 
-    single_precision = size.doubles > WORTH_SINGLE_PRECISION
-    explicit_ladder = size.explicit_ladder
     everything = resident + max(size.one_product, size.triples(resources.threads)) + large_arrays
     fastest = everything + (explicit_ladder or 0) + resources.threads * size.one_product
     summary = [
@@ -108,7 +112,7 @@ def make_plan(work: Workload, resources: Resources, reference: Reference, integr
         threaded_triples=at_once.threaded_triples and resources.threads > 1,
         sort_window=None if ladder_fits else int(max(FOR_SORTING * (memory - size.fixed), size.tile)),
         rebuilt_ladder=is_rebuilt or not work.uses_ladder,
-        explicit_ladder=single_precision and explicit_ladder is not None and explicit_ladder + large_arrays < room,
+        explicit_ladder=has_explicit_ladder,
         kept_operators=SPINS_OF_SECTOR * size.irreps if fastest < memory else at_once.sectors,
         summary="\n".join(summary),
         rounded_ladder=size.has_rounded_ladder,

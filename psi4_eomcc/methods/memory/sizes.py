@@ -9,6 +9,7 @@ from .workload import Resources, Workload
 DOUBLE = 8.0  # bytes
 INTERPRETER = 20 * MIB  # Python's own small objects
 WORTH_ROUNDING = 256 * MIB  # of V±
+TOLERATES_ROUNDING = 1e-8  # Eh; a threshold on the energy, which rounding V± moves by less than 1e-9 Eh
 MATRICES = 20  # over the basis: orbitals, Fock matrices and operators
 
 # Large arrays are worked on in tiles, and permutations use cached indices.
@@ -146,9 +147,10 @@ class Sizes:
 
     @property
     def has_rounded_ladder(self) -> bool:
-        """Whether a large V± from factors is held in single precision alone. That moves an energy by about 1e-9 Eh."""
+        """Whether a large V± from factors is held in single precision alone."""
         is_large = self._ladder_in_double > WORTH_ROUNDING
-        return self._work.may_round_ladder and self._integrals.can_rebuild and is_large
+        is_tolerant = self._work.energy_threshold >= TOLERATES_ROUNDING and not self._work.relaxed
+        return self._integrals.can_rebuild and is_large and is_tolerant
 
     @property
     def _ladder_in_double(self) -> float:
@@ -200,14 +202,17 @@ class Sizes:
     def explicit_ladder(self) -> float | None:
         """The ladder over the virtual orbitals in single precision; none unless the products of EOM repay it."""
         request = self._work.request
-        is_over_whole_basis = not (self._integrals.can_rebuild or self._integrals.projected)
         if request is None or not request.kind.is_reached_by_light or self._spin_orbital:
             return None
-        if not (self._work.has_full_doubles_block and is_over_whole_basis):
+        if not self._work.has_full_doubles_block:
             return None
-        relative_size = 0.5 * (self._v.size / max(self._basis.size, 1)) ** 4  # which is its relative cost too
+        functions = max(self._share_of_basis * self._basis.size, 1)
+        share = (self._v.size / functions) ** 4  # of the size of V±, and of its cost
         hole_pairs = PRODUCTS_PER_ROOT * self._roots * self._o.size**2 / 2
-        if hole_pairs * (1 - relative_size) <= TRANSFORMATION_COST * self._basis.size:
+        if self._integrals.can_rebuild:  # to make it costs as much as it does for one pair of holes per factor
+            repays = hole_pairs * (1 - share) > share * self._integrals.factor_count
+            return share / 2 * self._ladder_in_double if repays else None
+        if self._integrals.projected or hole_pairs * (1 - share / 2) <= TRANSFORMATION_COST * functions:
             return None
         half_transformed = self._resources.threads / 2 / self.irreps  # one irrep for each thread
-        return (relative_size + half_transformed) * self.ladder
+        return (share / 2 + half_transformed) * self.ladder

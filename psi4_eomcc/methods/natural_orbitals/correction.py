@@ -39,7 +39,7 @@ class Truncation:
 def truncation_of(guidance: Guidance, kept: SecondOrder, request: StateRequest | None) -> Truncation:
     whole = guidance.second_order
     has_particles = request is not None and request.kind.has_particles
-    to_kept = np.linalg.pinv(whole.virtual_orbitals) @ kept.virtual_orbitals if has_particles else None
+    to_kept = whole.overlap_with(kept.virtual_orbitals) if has_particles else None
     states = {
         name: _shifts(whole.main_lines[name], kept.main_lines[name], to_kept)
         for name in whole.main_lines.keys() & kept.main_lines.keys()

@@ -15,10 +15,11 @@ from ...equations.ground import EnergyParts
 from ...hamiltonian import Hamiltonian, Role, coefficients
 from ...roots.analysis import Root
 from ...roots.finder import Request
+from ...roots.sector import Sector
 from ...vectors.jacobian import FULL
 from ...vectors.space import uncached
 from ..context import Context, Thresholds
-from ..excited.search import RootSearch
+from ..excited.search import Guess, RootSearch, Spectrum
 from ..following.fingerprint import Fingerprint, LowdinOrbitals
 from ..ground.limits import warn_of_failing_guide
 from ..ground.state import FIRST_ORDER, GroundState
@@ -52,6 +53,10 @@ class SecondOrder:
     virtual_orbitals: np.ndarray
     main_lines: dict[str, list[MainLine]]  # by the name of their sector
 
+    def overlap_with(self, orbitals: np.ndarray) -> np.ndarray:
+        """⟨a|a′⟩, of our virtual orbitals with others that lie in their span."""
+        return np.linalg.pinv(self.virtual_orbitals) @ orbitals
+
 
 @dataclass(frozen=True)
 class Guidance:
@@ -60,6 +65,7 @@ class Guidance:
     second_order: SecondOrder
     density: np.ndarray  # over the virtual orbitals
     requests: list[Request]  # for its states
+    states: dict[Sector, list[Guess]]  # all that answer those, with or without a say in the density
     fingerprints: tuple[Fingerprint, ...]  # by which another geometry knows them
 
 
@@ -70,11 +76,6 @@ def _theory(work: Workload) -> Theory:
     return CC2().on_factors() if work.on_factors and not is_ion else CC2()
 
 
-def admits_rounding(work: Workload, thresholds: Thresholds) -> bool:
-    """Whether integrals in single precision will do."""
-    return work.request is not None and thresholds.roots.energy >= SINGLE_PRECISION_ENERGY
-
-
 def workload_of_guide(work: Workload, thresholds: Thresholds) -> Workload:
     """Its orbitals are those that the job's own theory would take."""
     needs = replace(_theory(work).needs, ladder_in_ground_state=False, canonical_orbitals=work.needs.canonical_orbitals)
@@ -83,7 +84,7 @@ def workload_of_guide(work: Workload, thresholds: Thresholds) -> Workload:
         needs=needs,
         three_virtual=work.request is not None and work.request.kind.has_particles,
         densities=False,
-        single_precision_integrals=admits_rounding(work, thresholds),
+        single_precision_integrals=work.request is not None and thresholds.roots.energy >= SINGLE_PRECISION_ENERGY,
     )
 
 
@@ -98,9 +99,17 @@ def guide_in_whole_space(h: Hamiltonian, work: Workload, context: Context) -> Gu
     first_order = Amplitudes(ground.denominators.first_order().singles, ground.t.doubles.once())
     density = virtual_density(h, ground.space.manifold, first_order)
     if request is None:
-        return Guidance(_summary(ground, []), density, [], ())
+        return Guidance(_summary(ground, []), density, [], {}, ())
 
-    solve = _search(ground, work, context).solve
+    search = _search(ground, work, context)
+    states: dict[Sector, list[Guess]] = {}
+
+    def solve(requests: list[Request]) -> Spectrum:
+        spectrum = search.solve(requests)
+        for sector in spectrum.found:
+            states[sector] = [_as_guess(root) for root in spectrum.roots if root.sector == sector]
+        return spectrum
+
     orbitals = None if atomic is None else LowdinOrbitals.of_hamiltonian(h, atomic)
     if orbitals is not None and history is not None and history.is_of_same_surface and history.result._guides:
         requests, roots = same_as_before(history.result._guides, orbitals, solve, h)
@@ -109,15 +118,30 @@ def guide_in_whole_space(h: Hamiltonian, work: Workload, context: Context) -> Gu
     for root in roots:
         density += STATE_WEIGHT * spin_averaged(h, virtual_density(h, root.sector.manifold, uncached(root.right)))
     fingerprints = () if orbitals is None else tuple(map(orbitals.fingerprint_of_root, roots))
-    return Guidance(_summary(ground, roots), density, requests, fingerprints)
+    asked = {sector: states[sector] for each in requests for sector in each.sectors if sector in states}
+    return Guidance(_summary(ground, roots), density, requests, asked, fingerprints)
+
+
+def _as_guess(root: Root) -> Guess:
+    singles = root.right.singles.to_dense()
+    return Guess(root.energy, singles / (np.linalg.norm(singles) or 1.0))
 
 
 def guide_in_kept_space(h: Hamiltonian, work: Workload, whole: Guidance, context: Context) -> SecondOrder:
     """The same states again."""
     context = _for_guide(context)
     ground = _ground_state(h, work, context)
-    roots = [] if work.request is None else _search(ground, work, context).solve(whole.requests).roots
-    return _summary(ground, roots)
+    if work.request is None:
+        return _summary(ground, [])
+    search = _search(ground, work, context)
+    if _theory(work).needs.stores_doubles:  # some states may be mostly doubles, of which the singles tell nothing
+        return _summary(ground, search.solve(whole.requests).roots)
+    to_kept = whole.second_order.overlap_with(_virtual_orbitals(h))
+    guesses = {
+        sector: [Guess(energy, singles @ to_kept) for energy, singles in states]
+        for sector, states in whole.states.items()
+    }
+    return _summary(ground, search.refine(guesses).roots)
 
 
 def _for_guide(context: Context) -> Context:
@@ -155,4 +179,8 @@ def _summary(ground: GroundState, roots: list[Root]) -> SecondOrder:
             main_lines.setdefault(root.sector.name, []).append(MainLine(root.energy, root.right.singles.to_dense()))
     parts = ground.energies[-1].parts
     assert parts is not None
-    return SecondOrder(parts, coefficients(h.reference, h.spin_orbital, Role.VIRTUAL).to_dense(), main_lines)
+    return SecondOrder(parts, _virtual_orbitals(h), main_lines)
+
+
+def _virtual_orbitals(h: Hamiltonian) -> np.ndarray:
+    return coefficients(h.reference, h.spin_orbital, Role.VIRTUAL).to_dense()

@@ -21,7 +21,7 @@ from ..restart.file import Checkpoint
 from ..restart.natural_orbitals import in_saved_natural_orbitals
 from .choice import Choice, KeptBefore, NaturalOrbitals
 from .correction import Truncation, truncation_of
-from .guide import Guidance, admits_rounding, guide_in_kept_space, guide_in_whole_space, workload_of_guide
+from .guide import Guidance, guide_in_kept_space, guide_in_whole_space, workload_of_guide
 from .occupations import boundary_of, truncated
 
 PHASE = "Natural orbitals"
@@ -45,7 +45,6 @@ def in_natural_orbitals(
     with context.job.active(context.plan.tasks):
         kept = _choose_orbitals(asked, work, context)
 
-    work = replace(work, may_round_ladder=admits_rounding(work, context.thresholds))
     context = _in_kept_space(kept, work, resources, context)
     log(context.plan.summary)
 
@@ -91,6 +90,7 @@ def _choose_orbitals(asked: NaturalOrbitals, work: Workload, context: Context) -
         is_as_good = partial(choice.is_met_by, ours=reference, boundary_of=partial(boundary_of, h, guidance.density))
         reference, checkpoint = in_saved_natural_orbitals(context.checkpoint, reference, kind, is_as_good, context.log)
         _say_what_is_kept(h, reference, context.log)
+    with context.log.phase("Integrals", announce=False):
         repulsion = projected(h.repulsion, reference)
         assert repulsion.projection is not None
         repulsion.projection = repulsion.projection._replace(parent=None)  # which frees the whole space

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...hamiltonian import Hamiltonian, Reference, Role, build_hamiltonian, over_basis_of, projected
 from ...integrals import FactoredRepulsion, Repulsion, StoredRepulsion
+from ...runtime.team import sharing
 from ...solvers.davidson import float_type
 from ..context import Context
 from ..memory.workload import Workload
@@ -24,6 +25,7 @@ def correlated_hamiltonian(work: Workload, context: Context) -> Hamiltonian:
         context.log(f"Resuming from checkpoint {context.checkpoint.path}", 0)
     is_single = work.single_precision_integrals and context.plan.limits.single_precision
 
+    @sharing()
     def build(repulsion: Repulsion) -> Hamiltonian:
         return build_hamiltonian(
             resumed or system.reference,

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from ....equations.cc2.three_index import DressedFactors, FoldedProducts, gaps_o
 from ....equations.manifolds import Manifold
 from ....hamiltonian import Hamiltonian
 from ....integrals.factored import BY_PAIRS
+from ....kernels.auxiliary import natural_auxiliary_functions
 from ....kernels.factored_doubles import FactoredDoubles
 from ....kernels.gaps import Gaps
 from ....tensor import Tensor, Unstored, contract, diagonal_of, part_of, rows_of
@@ -18,6 +21,8 @@ from ....vectors.folded import FoldedJacobian
 from .model import with_fewer_orbitals
 
 PARTICLE_WEIGHT = 0.03  # of the singles of each state, beside the ground state's density
+LEAST_AUXILIARY_WEIGHT = 2e-3  # Eh; the products then err by less than `nonlinear.ROUGHNESS`
+WORTH_FEWER_FUNCTIONS = 4  # singles for each auxiliary function; with fewer, the projection costs what it saves
 
 
 class FoldedCC2Jacobian(FoldedJacobian):
@@ -44,8 +49,18 @@ class FoldedCC2Jacobian(FoldedJacobian):
         return (self.equations.left_doubles if left else self.equations.right_doubles)(manifold, gaps, singles, omega)
 
     def first_order(self, manifold: Manifold, r1: Tensor) -> Tensor:
-        sigma, _ = self.equations.first_order(r1, manifold.loop)
-        return sigma
+        return self.equations.first_order(r1, self.equations.v.particles_of(r1), manifold.loop)
+
+    @cached_property
+    def rough(self) -> FoldedJacobian | None:
+        """About half of the auxiliary functions make the doubles."""
+        ov = self.equations.v.ov
+        holes, particles, functions = ov.shape
+        if holes * particles < WORTH_FEWER_FUNCTIONS * functions:
+            return None
+        rough = copy(self)
+        rough.equations = self.equations.with_functions(natural_auxiliary_functions(ov, LEAST_AUXILIARY_WEIGHT))
+        return rough
 
     def cis_matrix(self, manifold: Manifold, holes: np.ndarray, particles: np.ndarray) -> np.ndarray:
         """(ε_a − ε_i) δ_ij δ_ab + loop (ia|jb) − (ij|ab), one i at a time."""

@@ -7,11 +7,11 @@ J. Chem. Phys. 146, 194102 (2017)). No result is computed in it.
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ....hamiltonian import Factors, Hamiltonian, OneBody
 from ....hamiltonian.transformation import factors_of, orbital_factors
-from ....tensor import Space, Tensor, contract, space
+from ....kernels.auxiliary import by_sectors, leading_eigenvectors, natural_auxiliary_functions
+from ....tensor import Tensor, contract
 
 LEAST_OCCUPATION = 3e-4  # of a spatial orbital
 LEAST_AUXILIARY_WEIGHT = 3e-4  # Eh; an eigenvalue of Σ_ia B_ia^P B_ia^Q
@@ -22,10 +22,10 @@ def with_fewer_orbitals(h: Hamiltonian, density: np.ndarray, dtype: type) -> tup
     fock = h.fock.vv.to_dense()
     blocks = []
     for part in h.virtual.slices:
-        natural = _leading_eigenvectors(density[part, part], LEAST_OCCUPATION / h.spin_count)
+        natural = leading_eigenvectors(density[part, part], LEAST_OCCUPATION / h.spin_count)
         _, to_canonical = np.linalg.eigh(natural.T @ fock[part, part] @ natural)
         blocks.append(natural @ to_canonical)
-    u = _as_tensor(h.virtual, blocks)
+    u = by_sectors(h.virtual, blocks)
 
     f = h.fock
     new_fock = OneBody(
@@ -43,20 +43,6 @@ def with_fewer_orbitals(h: Hamiltonian, density: np.ndarray, dtype: type) -> tup
 
 def _with_fewer_functions(factors: Factors) -> Factors:
     """Every integral of the doubles has one factor B_ia^Q, so only the span of those counts."""
-    auxiliary = factors.ov.spaces[2]
-    weights = contract("iaP,iaQ->PQ", factors.ov, factors.ov.dual).to_dense()
-    w = _as_tensor(auxiliary, [_leading_eigenvectors(weights[p, p], LEAST_AUXILIARY_WEIGHT) for p in auxiliary.slices])
+    w = natural_auxiliary_functions(factors.ov, LEAST_AUXILIARY_WEIGHT)
     oo, ov, vv = (contract("pqP,PQ->pqQ", each.once(), w) for each in factors)
     return Factors(oo, ov, vv.stored_as(*factors.vv.forms[0]))
-
-
-def _leading_eigenvectors(matrix: np.ndarray, least: float) -> np.ndarray:
-    """At least one, so that no sector is lost."""
-    values, vectors = np.linalg.eigh(0.5 * (matrix + matrix.T))
-    return vectors[:, values >= min(least, values[-1])]
-
-
-def _as_tensor(old: Space, blocks: list[np.ndarray]) -> Tensor:
-    """A transformation [old, new] with one block for each sector."""
-    new = space((symmetry, block.shape[1]) for symmetry, block in zip(old.symmetries, blocks))
-    return Tensor.from_dense(block_diag(*blocks), (old.dual, new))

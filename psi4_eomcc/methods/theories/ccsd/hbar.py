@@ -7,8 +7,6 @@ from dataclasses import replace
 from functools import partial
 from types import ModuleType
 
-import numpy as np
-
 from ....equations import manifolds
 from ....equations.amplitudes import Amplitudes
 from ....equations.ccsd import closed_shell, spin_orbital
@@ -19,7 +17,8 @@ from ....equations.dressing import Dressed
 from ....equations.ground import energy_gradient
 from ....equations.manifolds import Manifold
 from ....hamiltonian import Hamiltonian
-from ....kernels.explicit_ladder import transform_ladder
+from ....hamiltonian.dressed_ladder import dressed_vvvv
+from ....runtime.team import sharing
 from ....tensor import Tensor
 from ....vectors.jacobian import Blocks, Jacobian
 from ...context import Context
@@ -85,13 +84,13 @@ class HbarJacobian(Jacobian):
     def with_explicit_ladder(self) -> HbarJacobian:
         """The same, faster for many products in single precision; for closed shells."""
         v = self.hbar.v
-        vvvv = transform_ladder(self.h.repulsion, v.particles, self.h.particles, np.float32)
+        vvvv = dressed_vvvv(self.h, v.particles)
         return HbarJacobian(replace(self.hbar, v=Dressed(self.h, v.t1, vvvv)))
 
 
 def ground_state_hbar(ground: GroundState, quadratic: QuadraticTerms, context: Context) -> HbarJacobian:
     """H̄ = e^(−T) H e^T, made ready for the products of this job."""
-    with context.log.phase("Hbar", announce=False):
+    with context.log.phase("Hbar", announce=False), sharing():
         context.log("Building Hbar.")
         jacobian = HbarJacobian.of(ground.h.as_built(), ground.t, quadratic)
         return jacobian.with_explicit_ladder() if context.plan.explicit_ladder else jacobian
