@@ -98,7 +98,7 @@ def _with_fock_and_energy(reference: Reference, quarter: Tensor, filled: Tensor,
 
     `quarter` is the quarter transform with the orbitals `filled`.
     """
-    field = mean_field(quarter.once(), filled, electrons_per_orbital(spin_orbital))
+    field = mean_field(quarter, filled, electrons_per_orbital(spin_orbital))
     size = reference.basis.size
     fock_alpha = reference.core_hamiltonian + field[:size, :size]
     fock_beta = reference.core_hamiltonian + field[-size:, -size:]  # for a closed shell, the same block again

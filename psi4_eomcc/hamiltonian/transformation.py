@@ -13,6 +13,7 @@ from numpy.typing import DTypeLike
 from ..integrals.factored import FactoredRepulsion
 from ..integrals.repulsion import Repulsion
 from ..kernels.quarter import quarter_transform
+from ..runtime import storage
 from ..tensor import Form, Tensor, Unstored, contract
 
 
@@ -159,6 +160,11 @@ def mean_field(x: Tensor, filled: Tensor, occupation: float) -> np.ndarray:
 
     with n = `occupation`.
     """
-    coulomb = occupation * contract("pris,pi->rs", x, filled).to_dense()
-    exchange = contract("rpis,pi->rs", x, filled).to_dense()
-    return coulomb - exchange
+    y = filled.to_dense()
+    field = np.zeros((len(y), len(y)))
+    for (p, r, i, s), block in x.blocks():  # as it lies: no other form of so large a tensor is worth making
+        for function, integrals in enumerate(block, p.start):
+            field[r, s] += occupation * (y[function, i] @ integrals)
+            field[function, s] -= np.einsum("ris,ri->s", integrals, y[r, i])
+            storage.release(block)
+    return field

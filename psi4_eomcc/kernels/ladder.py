@@ -16,7 +16,7 @@ from ..runtime import storage, team
 from ..tensor import Form, Space, Tensor, group, irrep_of, spin_of, symmetry_label
 from ..tensor.tensor import layout_of
 
-_IN_CACHE = 100_000  # elements
+_IN_CACHE = 200_000  # elements
 
 _Coefficients = dict[int, np.ndarray]  # C[p, a], by the symmetry of a
 _PairBlocks = dict[tuple[int, int], np.ndarray]  # views of a matrix, by the symmetries of its two particle indices

@@ -31,6 +31,7 @@ FEW_ROWS = 256
 LEAST_ROWS_PER_TILE = 8
 
 MULTIPLICATIONS_PER_MOVE = 40  # a matrix product does so many in the time that it takes to move one element
+KEEPS_INTERPRETER = 500  # elements; for no larger a result, `matmul` lets no other thread run, unlike `dot`
 EVEN_CUT = 8  # an axis with so many indices for each part can be cut about evenly
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # on the disk, in the user's quota, and under `ulimit -f`
@@ -224,7 +225,9 @@ def shared_matmul(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """out = a @ b, for matrices or batches of them. The larger factor is cut, so that it is read only once."""
     count = team.part_count(out.size * a.shape[-1] / MULTIPLICATIONS_PER_MOVE + max(a.size, b.size))
     rows, columns = out.shape[-2:]
-    if count == 1:
+    if out.size <= KEEPS_INTERPRETER < a.shape[-1] and (out.ndim == 2 or len(out) == 1):
+        out[...] = np.dot(a.reshape(a.shape[-2:]), b.reshape(b.shape[-2:]))
+    elif count == 1:
         np.matmul(a, b, out=out)
     elif rows >= columns:
         team.share(lambda m: np.matmul(a[..., m, :], b, out=out[..., m, :]), even_slices(rows, count))

@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 Part = TypeVar("Part")
 
-SMALLEST_PART = 150_000  # elements that are read or written; a smaller part is done before a thread has woken
+SMALLEST_PART = 300_000  # elements that are read or written; a smaller part is done before a thread has woken
 
 
 class Team:

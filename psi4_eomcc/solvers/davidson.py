@@ -384,7 +384,10 @@ class Davidson:
         self._subspace_matrix[used:] = self._images.overlaps(new).T
         self._subspace_matrix[:, used:] = self._basis.overlaps(images)
         self._overlap = np.pad(self._overlap, padding)
-        self._overlap[:, used:] = self._basis.overlaps(new)
+        if len(self._basis.arrays) > 1:
+            self._overlap[:, used:] = self._basis.overlaps(new)
+        else:  # they are as orthonormal as their one precision can tell
+            self._overlap[used:, used:] = np.eye(len(new))
         self._overlap[used:] = self._overlap[:, used:].T
 
     def _take_orthonormalised(self, pending: list[np.ndarray], dtype: type) -> np.ndarray:

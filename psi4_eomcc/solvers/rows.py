@@ -10,10 +10,23 @@ from numpy.typing import DTypeLike
 
 from ..runtime import storage, team
 
-IN_CACHE = 2 * storage.MIB
+IN_CACHE = 6 * storage.MIB
+FEW_VECTORS = 5  # BLAS is faster with so many one by one than with all at once
 BYTES_PER_ELEMENT = 16  # of a tile: a double, and another for what is computed from it
 SINGLE: np.dtype = np.dtype(np.float32)
 DOUBLE: np.dtype = np.dtype(float)
+
+
+def _product(few: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    return (few[:, None] @ matrix)[:, 0] if len(few) <= FEW_VECTORS else few @ matrix
+
+
+def _dots(vectors: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """vectors @ x.T, by `dot`: for so small a result, `matmul` would keep the other threads waiting."""
+    vectors = np.ascontiguousarray(vectors, np.result_type(vectors, x))
+    if 0 < len(x) <= FEW_VECTORS:
+        return np.transpose([np.dot(vectors, each) for each in x])
+    return np.dot(vectors, x.T)
 
 
 class Rows:
@@ -96,7 +109,7 @@ class Rows:
         def work(number: int, tile: slice) -> None:
             of_tile[number] = np.empty((len(self), len(x)))
             for numbers, vectors in parts:
-                of_tile[number][numbers] = vectors[:, tile] @ x[:, tile].T
+                of_tile[number][numbers] = _dots(vectors[:, tile], x[:, tile])
 
         self._in_tiles(work, x)
         return sum((of_tile[number] for number in sorted(of_tile)), np.zeros((len(self), len(x))))
@@ -107,7 +120,7 @@ class Rows:
         terms = [(padded[:, numbers].astype(vectors.dtype), vectors) for numbers, vectors in self._parts()]
 
         def over(tile: slice) -> np.ndarray:
-            products = [c @ vectors[:, tile] for c, vectors in terms]
+            products = [_product(c, vectors[:, tile]) for c, vectors in terms]
             return sum(products[1:], products[0]) if products else np.zeros((len(padded), tile.stop - tile.start))
 
         return over

@@ -231,8 +231,16 @@ class Tensor:
                 return form
         return own_forms[0]
 
+    def _has_at_hand(self, form: Form) -> bool:
+        """Whether no element must move for it. Without symmetry, only the order of the axes matters."""
+        own = self.forms[0]
+        is_one_block = self.layout(own).block_count <= 1
+        return form in self.forms or (is_one_block and own.rows + own.columns == form.rows + form.columns)
+
     def _add_or_subtract(self, other: Tensor, operation: Callable[..., object]) -> Tensor:
         self._check_addable(other)
+        if self.batch and not other.is_recorded and self.batch == other.batch:
+            return _Sum.of(*self._terms(1.0), *other._terms(1.0 if operation is np.add else -1.0))
         form = self._shared_form(other)
         dtype = lower_precision(self, other)
         first = self.data(form, dtype, keep=False)
@@ -250,11 +258,14 @@ class Tensor:
     def __rmul__(self, factor: float) -> Tensor:
         if factor == 1:
             return self
+        if self.batch:
+            return _Sum(self._terms(float(factor)))
         form = self.forms[0]
-        data = self.data(form)
-        out = new_data(data.shape, data.dtype)
-        storage.tiled(lambda source, target: np.multiply(source, float(factor), out=target), data, out)
-        return Tensor(self.spaces, self.symmetry, form, out)
+        return Tensor(self.spaces, self.symmetry, form, _scaled(factor, self.data(form)))
+
+    def _terms(self, factor: float) -> list[_Term]:
+        """factor × this tensor, as the terms of a sum."""
+        return [_Term(factor, self)]
 
     def __neg__(self) -> Tensor:
         return -1.0 * self
@@ -271,6 +282,91 @@ class Tensor:
     def mapped(self, forward: LinearMap, backward: LinearMap, spaces: Sequence[Space]) -> Tensor:
         """Apply a linear map into `spaces` that is not made of contractions; `backward` is its transpose."""
         return forward(self)
+
+
+class _Term(NamedTuple):
+    factor: float
+    tensor: Tensor
+
+    def plus(self, other: _Term, form: Form) -> _Term:
+        """α x + β y = α (x + (β/α) y), in one form."""
+        if self.factor == 0:
+            return other
+        dtype = lower_precision(self.tensor, other.tensor)
+        x = self.tensor.data(form, dtype, keep=False)
+        y = other.tensor.data(form, dtype, keep=False)
+        ratio = other.factor / self.factor
+        if abs(ratio) == 1:
+            out = new_data(x.shape, dtype)
+            storage.tiled(np.add if ratio > 0 else np.subtract, x, y, out)
+        else:
+            out = _scaled(ratio, y)
+            storage.tiled(np.add, x, out, out)
+        return _Term(self.factor, Tensor(self.tensor.spaces, self.tensor.symmetry, form, out))
+
+
+class _Sum(Tensor):
+    """A sum of batches that is not finished until its elements are read.
+
+    The terms of an equation come in a few forms. Those of one form are added as they come, so that each form is
+    rearranged once for the whole equation, and factors wait until a pass over the elements is needed anyway.
+    """
+
+    def __init__(self, terms: list[_Term]) -> None:
+        first = terms[0].tensor
+        self.spaces = first.spaces
+        self.symmetry = first.symmetry
+        self.batch = first.batch
+        self.dtype = min((term.tensor.dtype for term in terms), key=lambda dtype: dtype.itemsize)
+        self._original_axes = tuple(range(len(self.spaces)))
+        self._pending = terms
+
+    @staticmethod
+    def of(*terms: _Term) -> _Sum:
+        by_form: list[_Term] = []
+        for term in terms:
+            for n, earlier in enumerate(by_form):
+                form = earlier.tensor._shared_form(term.tensor)
+                if term.tensor._has_at_hand(form):
+                    by_form[n] = earlier.plus(term, form)
+                    break
+            else:
+                by_form.append(term)
+        return _Sum(by_form)
+
+    def _terms(self, factor: float) -> list[_Term]:
+        if not self._pending:
+            return super()._terms(factor)
+        return [_Term(factor * own, tensor) for own, tensor in self._pending]
+
+    def __getattr__(self, name: str) -> object:
+        if name != "_stored":
+            raise AttributeError(name)
+        self._stored = self._finished()
+        return self._stored
+
+    def _finished(self) -> dict[tuple[Form, np.dtype], np.ndarray]:
+        """In the standard form if a term has that, as packing asks for it."""
+        standard = standard_form(len(self.spaces))
+        total, *others = sorted(self._pending, key=lambda term: term.tensor.forms[0] != standard)
+        self._pending = []
+        form = total.tensor.forms[0]
+        while others:
+            total = total.plus(others.pop(), form)
+        data = total.tensor.data(form, self.dtype, keep=False)
+        return {(form, self.dtype): data if total.factor == 1 else _scaled(total.factor, data)}
+
+    def _view(self, spaces: Sequence[Space], symmetry: int, original_axes: Axes) -> Tensor:
+        view = super()._view(spaces, symmetry, original_axes)
+        view._stored = self._stored
+        del view.__dict__["_pending"]
+        return view
+
+
+def _scaled(factor: float, data: np.ndarray) -> np.ndarray:
+    out = new_data(data.shape, data.dtype)
+    storage.tiled(lambda source, target: np.multiply(source, float(factor), out=target), data, out)
+    return out
 
 
 def _blocks_by_place(tensor: Tensor) -> dict[tuple[tuple[int, int], ...], np.ndarray]:

@@ -64,7 +64,7 @@ class Factors:
 
     a[spin line, sector of i, sector of j, symmetry of a] is an array [i, j, a, x].
     b[spin line, sector of k, symmetry of bc] is an array [k, whether b and c are swapped, x, bc].
-    `vanishing` has the keys of the arrays in `a` that are all zero.
+    extents[key of a][i, j] is the range of x outside which that matrix [a, x] is zero. A δ_jl leaves a single x.
     """
 
     def __init__(self, products: Sequence[Product], columns: Columns, dtype: DTypeLike) -> None:
@@ -81,7 +81,7 @@ class Factors:
                 b_parts.setdefault(b_key, []).append(block)
         self.a = {key: np.ascontiguousarray(np.concatenate(parts, axis=3), dtype) for key, parts in a_parts.items()}
         self.b = {key: _stacked(parts, self._column_choices(key), dtype) for key, parts in b_parts.items()}
-        self.vanishing = {key for key, a in self.a.items() if not a.any()}
+        self.extents = {key: _extents(a) for key, a in self.a.items()}
 
     def _column_choices(self, key: KeyOfB) -> list[np.ndarray]:
         _, _, symmetry_bc = key
@@ -134,6 +134,14 @@ class Factors:
                 storage.release(target, source)
             next_x[key] = x.stop
         return b
+
+
+def _extents(a: np.ndarray) -> dict[tuple[int, int], slice]:
+    extents = {}
+    for i, j in np.ndindex(a.shape[:2]):
+        x = np.flatnonzero(a[i, j].any(axis=0))
+        extents[i, j] = slice(x[0], x[-1] + 1) if len(x) else slice(0, 0)
+    return extents
 
 
 def _stacked(parts: list[np.ndarray], choices: list[np.ndarray], dtype: DTypeLike) -> np.ndarray:

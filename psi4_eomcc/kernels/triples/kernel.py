@@ -217,10 +217,10 @@ class _Triple:
             is_empty = True
             for a_key, ij, b_key, k in self._brackets(vector, piece, block):
                 if is_empty:
-                    np.matmul(vector.a[a_key][ij], vector.b[b_key][k], out=total)
+                    storage.shared_matmul(vector.a[a_key][ij], vector.b[b_key][k], total)
                     is_empty = False
                 else:
-                    np.matmul(vector.a[a_key][ij], vector.b[b_key][k], out=bracket)
+                    storage.shared_matmul(vector.a[a_key][ij], vector.b[b_key][k], bracket)
                     total += bracket
                 storage.release(vector.b[b_key])
             if is_empty:
@@ -260,11 +260,12 @@ class _Triple:
             for block in self._virtuals.blocks:
                 z = None  # made only if some bracket needs it
                 for a_key, ij, b_key, k in self._brackets(vector, piece, block):
-                    if a_key in vector.vanishing:
+                    x = vector.extents[a_key][ij]
+                    if x.start == x.stop:
                         continue
                     if z is None:
                         z = self._as_piece(divided, piece, block)
-                    total += float(np.vdot(vector.a[a_key][ij], z @ vector.b[b_key][k].T))
+                    total += float(np.vdot(vector.a[a_key][ij][:, x], storage.product(z, vector.b[b_key][k][x].T)))
                     storage.release(vector.b[b_key])
         return total
 

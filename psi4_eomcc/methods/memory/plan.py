@@ -22,6 +22,7 @@ ADVICE = 1.25  # on an amount that is recommended, as tiles and caches grow with
 LARGEST_BATCH = 8  # of vectors in one product
 BATCH_IN_CACHE = 48 * MIB  # a larger batch gains nothing
 WORTH_SINGLE_PRECISION = MIB / 4  # of the doubles
+WORTH_THREADS = 1e6  # multiplications in one call; with fewer, the threads only wait for the interpreter
 PRODUCTS_IN_TURN = 1024 * MIB  # from this size of unstored doubles, the threads share each product
 # Shares of the memory that is left at that point
 FOR_PRODUCTS = 1 / 3  # at least
@@ -109,7 +110,7 @@ def make_plan(work: Workload, resources: Resources, reference: Reference, integr
         budget=Budget(room, smallest_spilled, size.tile, size.index_cache, directory),
         limits=Limits(at_once.batch, SUBSPACE_PER_ROOT, single_precision),
         tasks=at_once.tasks and single_precision,
-        threaded_triples=at_once.threaded_triples and resources.threads > 1,
+        threaded_triples=at_once.threaded_triples and resources.threads > 1 and size.bracket > WORTH_THREADS,
         sort_window=None if ladder_fits else int(max(FOR_SORTING * (memory - size.fixed), size.tile)),
         rebuilt_ladder=is_rebuilt or not work.uses_ladder,
         explicit_ladder=has_explicit_ladder,

@@ -139,6 +139,12 @@ class Sizes:
         return BESIDE_TRIPLES * self.doubles + (TRIPLES_INDICES + TRIPLES_PER_THREAD * threads) * one_triple
 
     @property
+    def bracket(self) -> float:
+        """The multiplications in a typical matrix product of the triples: a, b, c and the summed index, by symmetry."""
+        spins = 2 if self._spin_orbital else 1
+        return (self._v.size / spins) ** 4 / self.irreps**3
+
+    @property
     def _share_of_basis(self) -> float:
         """That V± runs over. From factors, or after a projection, it runs only over the correlated orbitals."""
         if self._integrals.can_rebuild or self._integrals.projected:

@@ -8,6 +8,7 @@ from ...equations.triples.terms import levels_of
 from ...errors import InputError
 from ...hamiltonian import Hamiltonian
 from ...kernels.triples import Batch, Derivatives, Triples
+from ...runtime.team import sharing
 from ..context import Context
 from ..ground.denominators import VANISHING_GAP
 from ..ground.state import GroundState
@@ -66,7 +67,7 @@ def summed(triples: Triples, weights: np.ndarray, name: str, context: Context) -
     job.log(f"{len(batches)} batches{from_checkpoint}")
     advance = job.log.progress(sum(len(batches[n].triples) for n in tasks))
     try:
-        with job.active(context.plan.threaded_triples):
+        with job.active(context.plan.threaded_triples), sharing():
             for n, overlaps in job.workers.map(Triples.overlaps, triples, tasks):
                 shares[n] = overlaps @ weights
                 saved.save_if_due(shares)
