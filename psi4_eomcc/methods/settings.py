@@ -83,6 +83,8 @@ class Settings:
     @property
     def workload(self) -> Workload:
         needs = self.theory.needs
+        amplitudes = self.thresholds.amplitudes
+        roots = self.thresholds.roots
         return Workload(
             needs=replace(needs, canonical_orbitals=needs.canonical_orbitals or self.semicanonical),
             request=self.request,
@@ -91,7 +93,7 @@ class Settings:
             gradient=self.gradient,
             spin_orbital=self.spin_orbital,
             on_factors=self.on_factors,
-            energy_threshold=min(self.thresholds.amplitudes.energy, self.thresholds.roots.energy),
+            tightest_threshold=min(amplitudes.energy, amplitudes.residual, roots.energy, roots.residual),
         )
 
     def __post_init__(self) -> None:

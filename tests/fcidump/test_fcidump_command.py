@@ -150,3 +150,9 @@ def test_broken_pipe_in_a_real_process(tmp_path):
     with start(tmp_path / "FCIDUMP") as job:
         job.stdout.close()
         assert (job.wait(60), job.stderr.read()) == (141, "")
+
+
+@pytest.mark.parametrize("method", ["py-cc2", "py-eom-cc2"])
+def test_cc2(tmp_path, capsys, method):
+    expected = calculate(SYSTEM[0], SYSTEM[2], method).total_energy
+    assert command(tmp_path, capsys, TEXT, method=method)["total_energy"] == pytest.approx(expected, abs=1e-7)

@@ -9,10 +9,12 @@ from molecules import C1, FORMALDEHYDE, HOOH, NH2, WATER, output, prepare, run
 
 import psi4_eomcc
 from psi4_eomcc.methods.memory import plan
-from psi4_eomcc.methods.theories.cc2 import CC2
+from psi4_eomcc.methods.theories.cc2 import CC2, folded_jacobian
 from psi4_eomcc.runtime.log import Log
 from psi4_eomcc.runtime.storage import Budget
+from psi4_eomcc.solvers.nonlinear import ROUGHNESS, ROUNDING
 from psi4_eomcc.tensor import Tensor
+from psi4_eomcc.vectors.folded import FoldedOperator
 
 EOM_CC2 = "py-eom-cc2"
 FIXED = "\nno_reorient\nno_com"
@@ -212,3 +214,38 @@ def test_irreps_with_few_singles_or_none_need_no_doubles(psi4, monkeypatch):
     assert "Starting again" not in output(psi4) and not resumed.warnings
     monkeypatch.setattr(CC2, "on_factors", lambda self: self)
     assert energies(folded) == pytest.approx(energies(run(psi4, EOM_CC2, WATER, STRENGTHS)), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "options"),
+    [
+        (HOOH, {"freeze_core": True, "eomcc_spin": "both", "eomcc_roots": 2}),
+        (NH2, {"reference": "uhf", "eomcc_roots": 2}),
+        pytest.param("Cl\nH 1 1.27", {"basis": "aug-cc-pvtz"}, marks=pytest.mark.slow),
+        pytest.param(FORMALDEHYDE, {"basis": "aug-cc-pvtz", "freeze_core": True}, marks=pytest.mark.slow),
+    ],
+)
+def test_rough_products_err_as_little_as_the_solver_takes_them_to(psi4, monkeypatch, geometry, options):
+    monkeypatch.setattr(plan, "WORTH_SINGLE_PRECISION", 0)
+    expected = run(psi4, EOM_CC2, geometry, STRENGTHS, **FITTED | options, eomcc_guess="fresh")
+    errors = []
+
+    def checked_rough(operator):
+        rough = make_rough(operator)
+
+        def folded(rows, omegas, left):
+            images, weights = FoldedOperator.folded(rough, rows, omegas, left)
+            errors.extend(np.linalg.norm(images - operator.folded(rows, omegas, left)[0], axis=1))
+            return images, weights
+
+        rough.folded = folded
+        return rough
+
+    make_rough = FoldedOperator.rough
+    monkeypatch.setattr(FoldedOperator, "rough", checked_rough)
+    monkeypatch.setattr(folded_jacobian, "WORTH_FEWER_FUNCTIONS", 0)
+    found = run(psi4, EOM_CC2, geometry, STRENGTHS)
+    assert 10 * ROUNDING < max(errors) < ROUGHNESS
+    assert found.excitation_energies == pytest.approx(expected.excitation_energies, abs=1e-7)
+    strengths = ([state.oscillator_strength for state in each.states] for each in (found, expected))
+    assert next(strengths) == pytest.approx(next(strengths), abs=2e-6)

@@ -239,3 +239,30 @@ def test_the_cores_of_equivalent_atoms_do_not_make_the_guide_search_again(psi4):
     _, wfn = psi4.energy("py-eom-cc2", return_wfn=True)
     assert np.diff(wfn.epsilon_a_subset("AO", "ALL").np)[0] < 1e-5
     assert output(psi4).split("virtual orbitals are kept")[0].count("Estimating the states") == 1
+
+
+@pytest.mark.parametrize(
+    ("geometry", "options"),
+    [
+        (WATER, {"eomcc_spin": "both", "roots_per_irrep": [1, 0, 1, 1]}),
+        (WATER, {"active_nat_orbs": [2, 0, 1, 1]}),
+        ("0 2\nN\nH 1 1.02\nH 1 1.02 2 103", {"reference": "uhf"}),
+    ],
+)
+def test_the_guide_finds_from_its_own_states_what_a_search_would(psi4, monkeypatch, geometry, options):
+    options = {"basis": "aug-cc-pvdz", "cc_type": "df", "nat_orbs": True, "eomcc_guess": "fresh", **options}
+    refined = run(psi4, "py-eom-cc2", geometry, **options, e_convergence=8)
+    monkeypatch.setattr("psi4_eomcc.methods.excited.search.WELL_SPANNED", 2.0)
+    searched = run(psi4, "py-eom-cc2", geometry)
+    assert refined.excitation_energies == pytest.approx(searched.excitation_energies, abs=1e-6)
+
+
+@pytest.mark.parametrize("geometry", [WATER, "Ne"])
+def test_the_ladder_from_dressed_factors_gives_the_same_states(psi4, monkeypatch, geometry):
+    options = {"basis": "aug-cc-pvdz", "cc_type": "df", "eomcc_spin": "both", "eomcc_roots": 1, "eomcc_guess": "fresh"}
+    expected = run(psi4, EOM, geometry, ["oscillator_strength"], **options)
+    monkeypatch.setattr("psi4_eomcc.methods.memory.plan.WORTH_SINGLE_PRECISION", 0)
+    monkeypatch.setattr(sizes.Sizes, "explicit_ladder", 1.0)
+    found = run(psi4, EOM, geometry, ["oscillator_strength"])
+    assert energies(found) == pytest.approx(energies(expected), abs=1e-6)
+    assert found.density == pytest.approx(expected.density, abs=1e-6)

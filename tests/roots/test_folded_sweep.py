@@ -11,6 +11,7 @@ from molecules import C1, output, prepare, run
 
 import psi4_eomcc
 from psi4_eomcc.methods.memory import plan
+from psi4_eomcc.methods.theories.cc2 import folded_jacobian
 from psi4_eomcc.roots import large_estimates
 
 CC2 = "py-eom-cc2"
@@ -49,9 +50,10 @@ def test_lowest_roots_are_those_of_dense_diagonalisation(psi4, monkeypatch, name
     operators = (psi4_eomcc.eom_operator(CC2, irrep=each, ref_wfn=scf) for each in molecule.irrep_labels())
     dense = np.sort(np.concatenate([np.linalg.eigvals(each.dense()).real for each in operators]))
 
-    # As in a large molecule, CIS covers only a part of the singles, and products are in single precision.
+    # As in a large molecule, CIS covers only a part of the singles, and products are rough or in single precision.
     monkeypatch.setattr(large_estimates, "FEWEST_COVERED", 30)
     monkeypatch.setattr(plan, "WORTH_SINGLE_PRECISION", 0)
+    monkeypatch.setattr(folded_jacobian, "WORTH_FEWER_FUNCTIONS", 0)
     for symmetry in ("", C1):
         for count in rng.choice(np.arange(1, 9), 2, replace=False):
             found = run(psi4, CC2, geometry + symmetry, eomcc_roots=int(count)).excitation_energies

@@ -176,3 +176,18 @@ def test_dense_eigenpairs_span_an_invariant_subspace(seed, count):
     assert values.imag.sum() == pytest.approx(0, abs=1e-12)
     assert np.sort_complex(values) == pytest.approx(lowest_values(matrix, len(values)))
     np.testing.assert_allclose(rows @ matrix.T, mixing @ rows, atol=1e-10)
+
+
+@pytest.mark.parametrize("depth", [4, 30], ids=["with collapses", "without"])
+@pytest.mark.parametrize("lowest", [SEPARATE, DEGENERATE], ids=["separate", "degenerate"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_corrections_in_single_precision_leave_a_true_residual_far_below_their_rounding(
+    monkeypatch, seed, lowest, depth
+):
+    monkeypatch.setattr("psi4_eomcc.solvers.rows.IN_CACHE", 20_000)
+    matrix = similar_to(np.random.default_rng(seed), lowest, size=300, coupling=0.01)
+    product = Product(matrix)
+    solver = started(matrix, limits=Limits(depth=depth, single_precision=True), product=product)
+    count = solver.converge(Wanted(3), TIGHT, "the roots", unreported)
+    check_roots(solver, matrix, count)
+    assert np.dtype(np.float32) in product.types

@@ -167,3 +167,20 @@ def test_full_disk_names_the_directory(tmp_path):
         patch.setattr("os.posix_fallocate", no_space)
         with pytest.raises(InputError, match=f"{tmp_path}: No space left"):
             storage.allocate((10,), spill=True)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_sum_of_batches_in_several_forms_equals_the_dense_one(seed):
+    rng = np.random.default_rng(seed)
+    spaces = [random_space(rng, (0,))] * 4
+    total = random_tensor(rng, spaces, batch=(2,))
+    dense = total.to_dense()
+    for _ in range(8):
+        term = random_tensor(rng, spaces, batch=(2,)).transpose(*rng.permutation(4).tolist())
+        factor, scale = rng.choice([0.0, 1.0, -1.0, 0.5], 2)
+        total = (scale * total - factor * term) if seed % 2 else (factor * term + scale * total)
+        dense = scale * dense + (-1) ** seed * factor * term.to_dense()
+        if rng.random() < 0.3:
+            total = total + total.reorder("ijab->jiba")
+            dense = dense + dense.transpose(0, 2, 1, 4, 3)
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(total)).to_dense(), dense, atol=1e-12)

@@ -9,7 +9,7 @@ from .workload import Resources, Workload
 DOUBLE = 8.0  # bytes
 INTERPRETER = 20 * MIB  # Python's own small objects
 WORTH_ROUNDING = 256 * MIB  # of V±
-TOLERATES_ROUNDING = 1e-8  # Eh; a threshold on the energy, which rounding V± moves by less than 1e-9 Eh
+TOLERATES_ROUNDING = 1e-8  # a threshold; rounding V± moves an energy by less than 1e-9 Eh
 MATRICES = 20  # over the basis: orbitals, Fock matrices and operators
 
 # Large arrays are worked on in tiles, and permutations use cached indices.
@@ -155,7 +155,7 @@ class Sizes:
     def has_rounded_ladder(self) -> bool:
         """Whether a large V± from factors is held in single precision alone."""
         is_large = self._ladder_in_double > WORTH_ROUNDING
-        is_tolerant = self._work.energy_threshold >= TOLERATES_ROUNDING and not self._work.relaxed
+        is_tolerant = self._work.tightest_threshold >= TOLERATES_ROUNDING and not self._work.relaxed
         return self._integrals.can_rebuild and is_large and is_tolerant
 
     @property

@@ -28,7 +28,7 @@ class Workload:
     spin_orbital: bool = False  # for a closed shell too
     on_factors: bool = False  # as in `Settings`
     single_precision_integrals: bool = False
-    energy_threshold: float = 0.0  # the tightest, in Eh
+    tightest_threshold: float = 0.0  # on an energy or a residual
     three_virtual: bool = True  # whether the integrals with three virtual indices are used
 
     @property

@@ -21,7 +21,7 @@ from ....vectors.folded import FoldedJacobian
 from .model import with_fewer_orbitals
 
 PARTICLE_WEIGHT = 0.03  # of the singles of each state, beside the ground state's density
-LEAST_AUXILIARY_WEIGHT = 2e-3  # Eh; the products then err by less than `nonlinear.ROUGHNESS`
+LEAST_AUXILIARY_WEIGHT = 1.2e-3  # Eh; the products then err by less than `nonlinear.ROUGHNESS`
 WORTH_FEWER_FUNCTIONS = 4  # singles for each auxiliary function; with fewer, the projection costs what it saves
 
 
