@@ -67,7 +67,7 @@ class LadderOfFactors:
         pairs = self.pairs
         basis = pairs.basis
         p_of_row, r_of_row = (index[rows] for index in pairs.members[irrep])
-        square = np.empty((rows.stop - rows.start, pairs.square.sizes[irrep]), dtype)
+        square = storage.temporary((rows.stop - rows.start, pairs.square.sizes[irrep]), dtype)
         # The rows that share a p follow each other, and so do their r.
         for p, first_row, row_count in zip(*np.unique(p_of_row, return_index=True, return_counts=True)):
             p_irrep = basis.symmetry[p]

@@ -33,7 +33,6 @@ ROWS_PER_TASK = 500
 ZEROS_PER_TASK = 1 << 22
 TILES_PER_PASS = 8  # the default size of the buffer through which integrals are sorted to scratch
 CHUNK_BYTES = MIB  # about what one chunk of a stream takes
-WIDENED_BYTES = 32 * MIB  # the allocator would ask the system anew for larger pieces
 IN_CACHE_BYTES = MIB  # rows of this size stay in the processor's cache from one operation to the next
 
 _conversion_lock = threading.Lock()
@@ -175,10 +174,8 @@ class StoredRepulsion:
         plus, minus = matrices
         size = self.pairs.sizes[irrep]
         bytes_per_row = BYTES_PER_ELEMENT * size
-        if limit is None and is_widened:
-            limit = min(storage.budget().tile, WIDENED_BYTES)
-        elif limit is None:
-            limit = storage.budget().tile if storage.is_spilled(matrices) else size * bytes_per_row
+        if limit is None:
+            limit = storage.budget().tile if storage.is_spilled(matrices) or is_widened else size * bytes_per_row
         for rows in storage.slices(size, limit // bytes_per_row, part):
             yield rows, _in_precision(plus[rows], dtype), _in_precision(minus[rows], dtype)
             storage.release(matrices)
@@ -251,7 +248,7 @@ class StoredRepulsion:
 def _in_precision(rows: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     if rows.dtype == dtype:
         return rows
-    out = np.empty(rows.shape, dtype)
+    out = storage.temporary(rows.shape, dtype)
     storage.tiled(np.copyto, out, rows)
     return out
 

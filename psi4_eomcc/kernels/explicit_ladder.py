@@ -101,7 +101,7 @@ def apply_ladder(ladder: Repulsion, x: Tensor, pair_sign: int, antisymmetric: bo
     form = holes_by_particles(x)
     layout = x.layout(form)
     data = np.atleast_2d(x.data(form))  # [vector, element]
-    out = np.zeros_like(data)
+    out = storage.zeros(data.shape, data.dtype)
     for row_symmetry, place in layout.matrices.items():
         irrep = place.column_symmetry
         if pair_sign:

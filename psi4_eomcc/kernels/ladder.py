@@ -56,7 +56,7 @@ def particle_ladder(
 
     for irrep, row_groups in _row_groups(out, pair_sign, antisymmetric).items():
         heights = [vector_count * len(row_group.rows) for row_group in row_groups]
-        over_basis = np.zeros((sum(heights), repulsion.pairs.square.sizes[irrep]), dtype)
+        over_basis = storage.zeros((sum(heights), repulsion.pairs.square.sizes[irrep]), dtype)
         views = _views_by_group(over_basis, repulsion.pairs, irrep, row_groups, heights)
 
         for row_group, blocks in zip(row_groups, views):
@@ -76,7 +76,7 @@ def _zero_result(x: Tensor, particles: Space) -> Tensor:
     """Zeros like x, with its last two indices over `particles`."""
     form = holes_by_particles(x)
     spaces = (*x.spaces[:-2], particles, particles)
-    data = np.zeros((*x.batch, layout_of(spaces, x.symmetry, form).size), x.dtype)
+    data = storage.zeros((*x.batch, layout_of(spaces, x.symmetry, form).size), x.dtype)
     return Tensor(spaces, x.symmetry, form, data)
 
 
@@ -198,8 +198,8 @@ def multiply_pairs(
     """
     pairs = repulsion.pairs
     size = pairs.sizes[irrep]
-    x_plus = np.empty((general_rows, size), x.dtype)
-    x_minus = np.empty((len(x), size), x.dtype)
+    x_plus = storage.temporary((general_rows, size), x.dtype)
+    x_minus = storage.temporary((len(x), size), x.dtype)
     few_rows = storage.slices(len(x), _IN_CACHE // x.shape[1])
 
     def to_pairs(n: slice) -> None:
@@ -226,14 +226,14 @@ def _times_integrals(
     repulsion: Repulsion, irrep: int, x_plus: np.ndarray, x_minus: np.ndarray, transposed: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """V± x±, or the same with the transposes."""
-    y_plus = np.zeros_like(x_plus)
-    y_minus = np.zeros_like(x_minus)
+    y_plus = storage.zeros(x_plus.shape, x_plus.dtype)
+    y_minus = storage.zeros(x_minus.shape, x_minus.dtype)
     for rows, v_plus, v_minus in repulsion.rows(irrep, x_minus.dtype):
         for x, v, y in ((x_plus, v_plus, y_plus), (x_minus, v_minus, y_minus)):
             if transposed:
                 y += storage.product(x[:, rows], v)
-            else:
-                storage.shared_matmul(x, v.T, y[:, rows])
+            else:  # in this order, BLAS reads V along its rows
+                y[:, rows] = storage.product(v, x.T).T
     return y_plus, y_minus
 
 

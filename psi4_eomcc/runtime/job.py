@@ -8,7 +8,7 @@ from . import allocator, parallel, storage
 from .log import Log
 from .workers import Workers, open_workers
 
-FREED_SHARE = 1 / 6  # of the memory: what the allocator may keep for the next temporaries
+FREED_SHARE = 1 / 12  # of the memory: what the allocator may keep for the next temporaries
 
 
 @dataclass(frozen=True)

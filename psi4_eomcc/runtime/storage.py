@@ -22,6 +22,7 @@ from numpy.typing import DTypeLike
 
 from ..errors import DiskFull, InputError
 from . import team
+from .pool import Pool
 
 MIB = 1 << 20
 GIB = 1 << 30
@@ -48,6 +49,7 @@ class Budget:
     directory: str | None = None
     spilled: int = 0  # the total that has gone to scratch
     indices: dict[Any, np.ndarray | None] = field(default_factory=dict, repr=False)  # that cache, oldest first
+    pool: Pool = field(default_factory=Pool, repr=False)
 
 
 _budget = ContextVar("budget", default=Budget())  # noqa: B039 (work outside any job has no limit to share)
@@ -67,6 +69,18 @@ def within(limits: Budget) -> Iterator[Budget]:
     finally:
         _budget.reset(token)
         limits.indices.clear()
+        limits.pool.clear()
+
+
+def temporary(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """An uninitialised array in memory."""
+    return budget().pool.empty(shape, dtype)
+
+
+def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    out = temporary(shape, dtype)
+    tiled(lambda part: part.fill(0.0), out)
+    return out
 
 
 def allocate(shape: tuple[int, ...], dtype: DTypeLike = np.float64, *, spill: bool = False) -> np.ndarray:
@@ -74,7 +88,8 @@ def allocate(shape: tuple[int, ...], dtype: DTypeLike = np.float64, *, spill: bo
     limits = budget()
     nbytes = math.prod(shape) * np.dtype(dtype).itemsize
     if nbytes == 0 or (nbytes < limits.large and not spill):
-        return np.empty(shape, dtype)
+        return temporary(shape, dtype)
+    limits.pool.shrink(limits.pool.slack)
     if nbytes > limits.room or spill:
         limits.spilled += nbytes
         return np.ndarray(shape, dtype, buffer=_map_scratch(nbytes, limits.directory))
@@ -210,7 +225,7 @@ def copy(array: np.ndarray, dtype: DTypeLike) -> np.ndarray:
 def matmul(a: np.ndarray, b: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """The matrix product a @ b, tile by tile if any of the three is spilled."""
     if out is None:
-        out = np.empty((a.shape[0], b.shape[1]), np.result_type(a, b))
+        out = temporary((a.shape[0], b.shape[1]), np.result_type(a, b))
     summed_length = a.shape[1]
     if summed_length > 0 and (is_spilled(a) or is_spilled(b) or is_spilled(out)):
         _tiled_matmul(a, b, out)
@@ -238,7 +253,7 @@ def shared_matmul(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
 def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """a @ b as a new array, for factors that are in memory."""
     batch = a.shape[:-2] or b.shape[:-2]
-    out = np.empty((*batch, a.shape[-2], b.shape[-1]), np.result_type(a, b))
+    out = temporary((*batch, a.shape[-2], b.shape[-1]), np.result_type(a, b))
     shared_matmul(a, b, out)
     return out
 

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import DTypeLike
 
+from ..runtime import storage
 from .spaces import Layout, Space
 from .tensor import Axes, Tensor, layout_of, standard_form
 
@@ -104,7 +105,7 @@ def _orbit_basis(orbits: np.ndarray, signs: Permutations, element_count: int) ->
 
 def _apply_to_each(matrix: scipy.sparse.spmatrix, vectors: np.ndarray) -> np.ndarray:
     """matrix @ vector, for one vector or for each row of a batch."""
-    out = np.empty((*vectors.shape[:-1], matrix.shape[0]), vectors.dtype)
+    out = storage.temporary((*vectors.shape[:-1], matrix.shape[0]), vectors.dtype)
     for vector, result in zip(np.atleast_2d(vectors), np.atleast_2d(out)):
         result[:] = matrix @ vector
     return out

@@ -49,7 +49,7 @@ def _gather(data: np.ndarray, index: np.ndarray, out: np.ndarray) -> None:
 def new_data(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """Uninitialised elements of a tensor. Batches of vectors are sized to fit and are never spilled."""
     is_batch = len(shape) != 1
-    return np.empty(shape, dtype) if is_batch else storage.allocate(shape, dtype)
+    return storage.temporary(shape, dtype) if is_batch else storage.allocate(shape, dtype)
 
 
 def forget_indices() -> None:

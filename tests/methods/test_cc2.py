@@ -57,13 +57,14 @@ def test_triplets_of_dalton(psi4, integrals):
 @pytest.mark.parametrize(
     ("method", "geometry", "options"),
     [
-        (EOM_CC2, WATER, {"roots_per_irrep": [1, 1, 1, 1], "freeze_core": True}),
+        (EOM_CC2, WATER, {"roots_per_irrep": [1, 1, 1, 1], "freeze_core": True, "r_convergence": 7}),
         ("py-cc2", NH2, {"reference": "uhf"}),
         ("py-cc2", NH2, {"reference": "rohf", "freeze_core": True}),
     ],
 )
 def test_cross_check(psi4, method, geometry, options):
-    prepare(psi4, geometry, basis="cc-pvdz", r_convergence=8, **options)
+    """Converged further, Psi4's eom-cc2 can fall to a false root at zero."""
+    prepare(psi4, geometry, **{"basis": "cc-pvdz", "r_convergence": 8, **options})
     check = psi4_eomcc.cross_check(method)
     assert "CC2 TOTAL ENERGY" in str(check) and ("CC ROOT 4" in str(check)) == (method == EOM_CC2)
     assert check.largest_difference < 1e-7

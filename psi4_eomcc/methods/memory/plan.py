@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ...hamiltonian import IntegralNeeds, Reference
+from ...runtime.pool import Pool
 from ...runtime.storage import MIB, Budget
 from ...solvers.davidson import Limits
 from ...tensor.spaces import MAX_IRREPS
@@ -28,6 +29,7 @@ PRODUCTS_IN_TURN = 1024 * MIB  # from this size of unstored doubles, the threads
 FOR_PRODUCTS = 1 / 3  # at least
 BESIDE_LADDER = 0.7  # at most, for the other large arrays
 FOR_SORTING = 0.8
+IDLE_SHARE = 1 / 40  # of all the memory, for buffers that wait to be used again
 # Which arrays may go to scratch, in units of the doubles
 ABOVE_DOUBLES = 1.5
 BELOW_DOUBLES = 0.4
@@ -107,7 +109,7 @@ def make_plan(work: Workload, resources: Resources, reference: Reference, integr
     if fastest >= memory:
         summary.append(f"The job would run faster with {ADVICE * fastest / MIB:.0f} MiB of memory.")
     return Plan(
-        budget=Budget(room, smallest_spilled, size.tile, size.index_cache, directory),
+        budget=Budget(room, smallest_spilled, size.tile, size.index_cache, directory, pool=Pool(IDLE_SHARE * memory)),
         limits=Limits(at_once.batch, SUBSPACE_PER_ROOT, single_precision),
         tasks=at_once.tasks and single_precision,
         threaded_triples=at_once.threaded_triples and resources.threads > 1 and size.bracket > WORTH_THREADS,
@@ -135,7 +137,9 @@ def _plan_without_doubles(size: FoldedSizes, resources: Resources, integrals: In
     single_precision = size.doubles > WORTH_SINGLE_PRECISION
     smallest_spilled = max(ABOVE_DOUBLES * max(size.mixed_factors, size.of_thread / 2), SMALLEST_SPILLED)
     return Plan(
-        budget=Budget(memory - size.least, smallest_spilled, size.tile, size.tile, directory),
+        budget=Budget(
+            memory - size.least, smallest_spilled, size.tile, size.tile, directory, pool=Pool(IDLE_SHARE * memory)
+        ),
         limits=Limits(LARGEST_BATCH, SUBSPACE_PER_ROOT, single_precision),
         tasks=single_precision,
         products_at_once=products_fit and size.doubles < PRODUCTS_IN_TURN,
