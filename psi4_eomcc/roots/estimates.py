@@ -47,6 +47,13 @@ def first_order_doubles(problem: Problem, operator: EomOperator, singles: Single
         )
 
 
+def prepare_integrals(problem: Problem, singles: dict[Sector, Singles]) -> None:
+    """H_DS and H_SD rearrange their large integrals on first use. Tasks that start together would each do that."""
+    sector = next((each for each in singles if len(singles[each].energies)), None)
+    if sector is not None and parallel.width() > 1 and (operator := problem.operator(sector)).space.has_doubles:
+        operator.sd(next(first_order_doubles(problem, operator, singles[sector], slice(1))))
+
+
 def candidate_count(singles: Singles, ceiling: float) -> int:
     """How many of the singles the doubles may bring below `ceiling`, and one more."""
     within_window = int(np.sum(singles.energies < ceiling + SINGLES_WINDOW))

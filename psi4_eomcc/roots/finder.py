@@ -97,6 +97,8 @@ class RootFinder:
             for sector in request.sectors:
                 counts[sector] = estimates.candidate_count(first_order[sector], ceiling)
 
+        if not self._workers.remote:
+            estimates.prepare_integrals(self._problem, first_order)
         advance = self._log.progress(sum(counts.values()), after=SLOW)
         remote = self._workers.remote  # such a sector counts only when it is done
         tasks = {sector: (first_order[sector], count, None if remote else advance) for sector, count in counts.items()}

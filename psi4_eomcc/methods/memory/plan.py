@@ -21,15 +21,16 @@ from .workload import Resources, Workload
 
 ADVICE = 1.25  # on an amount that is recommended, as tiles and caches grow with the budget
 LARGEST_BATCH = 8  # of vectors in one product
-BATCH_IN_CACHE = 48 * MIB  # a larger batch gains nothing
+BATCH_IN_CACHE = 16 * MIB  # a larger batch gains nothing
 WORTH_SINGLE_PRECISION = MIB / 4  # of the doubles
 WORTH_THREADS = 1e6  # multiplications in one call; with fewer, the threads only wait for the interpreter
+SINGLE_PRECISION_TEMPORARIES = 0.7  # as a share of those in double precision, with the sizes that are not in use
 PRODUCTS_IN_TURN = 1024 * MIB  # from this size of unstored doubles, the threads share each product
 # Shares of the memory that is left at that point
 FOR_PRODUCTS = 1 / 3  # at least
 BESIDE_LADDER = 0.7  # at most, for the other large arrays
 FOR_SORTING = 0.8
-IDLE_SHARE = 1 / 40  # of all the memory, for buffers that wait to be used again
+FOR_IDLE_BUFFERS = 0.15  # at most
 # Which arrays may go to scratch, in units of the doubles
 ABOVE_DOUBLES = 1.5
 BELOW_DOUBLES = 0.4
@@ -83,6 +84,8 @@ def make_plan(work: Workload, resources: Resources, reference: Reference, integr
         room = memory - least
         smallest_spilled = BELOW_DOUBLES * size.doubles
         spillable = large_arrays + CONSTANTS * size.doubles
+    idle = _idle_buffers(resources.threads * size.one_product, room)
+    room -= idle
     ladder_fits = size.ladder <= room - min(size.beside_ladder, BESIDE_LADDER * room)
 
     # Reading V± is faster than rebuilding it from factors, so that is only for want of scratch.
@@ -109,7 +112,7 @@ def make_plan(work: Workload, resources: Resources, reference: Reference, integr
     if fastest >= memory:
         summary.append(f"The job would run faster with {ADVICE * fastest / MIB:.0f} MiB of memory.")
     return Plan(
-        budget=Budget(room, smallest_spilled, size.tile, size.index_cache, directory, pool=Pool(IDLE_SHARE * memory)),
+        budget=Budget(room, smallest_spilled, size.tile, size.index_cache, directory, pool=Pool(idle)),
         limits=Limits(at_once.batch, SUBSPACE_PER_ROOT, single_precision),
         tasks=at_once.tasks and single_precision,
         threaded_triples=at_once.threaded_triples and resources.threads > 1 and size.bracket > WORTH_THREADS,
@@ -136,10 +139,9 @@ def _plan_without_doubles(size: FoldedSizes, resources: Resources, integrals: In
     products_fit = everything + (resources.threads - 1) * size.one_product < memory
     single_precision = size.doubles > WORTH_SINGLE_PRECISION
     smallest_spilled = max(ABOVE_DOUBLES * max(size.mixed_factors, size.of_thread / 2), SMALLEST_SPILLED)
+    idle = _idle_buffers(size.one_product + resources.threads * size.of_thread, memory - size.least)
     return Plan(
-        budget=Budget(
-            memory - size.least, smallest_spilled, size.tile, size.tile, directory, pool=Pool(IDLE_SHARE * memory)
-        ),
+        budget=Budget(memory - size.least - idle, smallest_spilled, size.tile, size.tile, directory, pool=Pool(idle)),
         limits=Limits(LARGEST_BATCH, SUBSPACE_PER_ROOT, single_precision),
         tasks=single_precision,
         products_at_once=products_fit and size.doubles < PRODUCTS_IN_TURN,
@@ -150,6 +152,11 @@ def _plan_without_doubles(size: FoldedSizes, resources: Resources, integrals: In
         kept_operators=SPINS_OF_SECTOR * MAX_IRREPS,
         summary=f"{_about_memory(memory, everything, size.least, on_disk)}\nNothing of four indices is stored",
     )
+
+
+def _idle_buffers(for_products: float, room: float) -> float:
+    """The temporaries of single precision wait for the next product, even while one in double precision runs."""
+    return min(SINGLE_PRECISION_TEMPORARIES * for_products, FOR_IDLE_BUFFERS * room)
 
 
 def _about_memory(memory: float, everything: float, least: float, on_disk: float) -> str:

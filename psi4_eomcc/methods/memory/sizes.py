@@ -20,7 +20,7 @@ TILES_IN_USE = 4
 INDEX_CACHE_SHARE = 1 / 12  # of the memory, at most
 
 # Counts of tensors of the size of the doubles
-TEMPORARIES = 14  # of one product or residual
+TEMPORARIES = 17  # of one product or residual
 CONSTANTS = 24  # the integrals and H̄, in their several layouts
 FEWEST_CONSTANTS = 8  # what must stay in memory of those
 DIIS_VECTORS = 20
