@@ -24,13 +24,14 @@ LARGEST_BATCH = 8  # of vectors in one product
 BATCH_IN_CACHE = 16 * MIB  # a larger batch gains nothing
 WORTH_SINGLE_PRECISION = MIB / 4  # of the doubles
 WORTH_THREADS = 1e6  # multiplications in one call; with fewer, the threads only wait for the interpreter
-SINGLE_PRECISION_TEMPORARIES = 0.7  # as a share of those in double precision, with the sizes that are not in use
+SINGLE_PRECISION_TEMPORARIES = 0.6  # as a share of those in double precision, with the sizes that are not in use
 PRODUCTS_IN_TURN = 1024 * MIB  # from this size of unstored doubles, the threads share each product
 # Shares of the memory that is left at that point
 FOR_PRODUCTS = 1 / 3  # at least
 BESIDE_LADDER = 0.7  # at most, for the other large arrays
 FOR_SORTING = 0.8
-FOR_IDLE_BUFFERS = 0.15  # at most
+FOR_IDLE_BUFFERS = 0.4  # at most
+FOR_TASKS = 0.45  # at most, where that gives each thread a product
 # Which arrays may go to scratch, in units of the doubles
 ABOVE_DOUBLES = 1.5
 BELOW_DOUBLES = 0.4
@@ -85,7 +86,7 @@ def make_plan(work: Workload, resources: Resources, reference: Reference, integr
         smallest_spilled = BELOW_DOUBLES * size.doubles
         spillable = large_arrays + CONSTANTS * size.doubles
     idle = _idle_buffers(resources.threads * size.one_product, room)
-    room -= idle
+    room -= idle / 2  # the other half waits only while the products take less than they may
     ladder_fits = size.ladder <= room - min(size.beside_ladder, BESIDE_LADDER * room)
 
     # Reading V± is faster than rebuilding it from factors, so that is only for want of scratch.
@@ -155,7 +156,7 @@ def _plan_without_doubles(size: FoldedSizes, resources: Resources, integrals: In
 
 
 def _idle_buffers(for_products: float, room: float) -> float:
-    """The temporaries of single precision wait for the next product, even while one in double precision runs."""
+    """The temporaries of single precision wait for the next product."""
     return min(SINGLE_PRECISION_TEMPORARIES * for_products, FOR_IDLE_BUFFERS * room)
 
 
@@ -187,6 +188,8 @@ def _work_at_once(size: Sizes, spare: float, large_arrays: float, threads: int) 
     """Products get what the large arrays leave of the spare memory, or their own share if that is more."""
     for_products = max(spare - large_arrays, FOR_PRODUCTS * spare)
     products = int(for_products / (size.one_product + 1))
+    if threads * size.one_product < FOR_TASKS * spare:
+        products = max(products, threads)
     tasks = products >= threads
     sectors = threads if tasks and size.irreps > 1 else 1
     within_cache = 1 + int(BATCH_IN_CACHE / (size.eom_vector + 1))
