@@ -15,7 +15,7 @@ PEERS = ("Psi4", "PySCF")
 # A peer is not run again if its first run was this much slower than the other's, or took this many seconds.
 FAR_BEHIND, LONG = 1.5, 60.0
 # Where PySCF has been at least four times slower than Psi4, or takes too long to find out, it runs only on request.
-WITHOUT_PYSCF = {("benzene", "eom-ccsd"), ("formaldehyde", "eom-ccsd"), ("formamide", "eom-ccsd")}
+WITHOUT_PYSCF = {(name, "eom-ccsd") for name in ("benzene", "formaldehyde", "acrolein-dz", "formamide")}
 Results = dict[str, dict[str, dict[str, Record]]]  # by case, method and program
 
 

@@ -167,8 +167,8 @@ class FactoredRepulsion:
             factor = self._factors[irrep_of(p_symmetry ^ q_symmetry)]
             unpacked = factor[batch].take(self._places(irrep_of(p_symmetry), irrep_of(q_symmetry)), axis=1, mode="wrap")
             storage.release(factor)
-            half_transformed = c_left.T @ unpacked
-            values = half_transformed.reshape(-1, len(c_right)) @ c_right
+            half_transformed = storage.product(c_left.T, unpacked)
+            values = storage.product(half_transformed.reshape(-1, len(c_right)), c_right)
             store(p_symmetry, q_symmetry, batch, values.reshape(len(unpacked), c_left.shape[1], -1))
 
         tasks = []

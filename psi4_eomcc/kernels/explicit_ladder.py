@@ -49,7 +49,8 @@ def _transform_rows(
             start = old.position[q.start, s.start]
             unpacked = rows[:, start : start + len(c_q) * len(c_s)].reshape(len(rows), len(c_q), len(c_s))
 
-        result = ((c_q.T @ unpacked).reshape(-1, len(c_s)) @ c_s).reshape(len(rows), -1)
+        half_transformed = storage.product(c_q.T, unpacked).reshape(-1, len(c_s))
+        result = storage.product(half_transformed, c_s).reshape(len(rows), -1)
         if is_triangle:
             lower_triangle = np.flatnonzero(np.tri(c_q.shape[1]))
             result = result.take(lower_triangle, axis=1, mode="wrap")

@@ -240,7 +240,8 @@ def shared_matmul(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """out = a @ b, for matrices or batches of them. The larger factor is cut, so that it is read only once."""
     count = team.part_count(out.size * a.shape[-1] / MULTIPLICATIONS_PER_MOVE + max(a.size, b.size))
     rows, columns = out.shape[-2:]
-    if out.size <= KEEPS_INTERPRETER < a.shape[-1] and (out.ndim == 2 or len(out) == 1):
+    is_one_matrix = out.ndim == 2 or len(out) == 1
+    if is_one_matrix and out.size <= KEEPS_INTERPRETER < a.shape[-1]:
         out[...] = np.dot(a.reshape(a.shape[-2:]), b.reshape(b.shape[-2:]))
     elif count == 1:
         np.matmul(a, b, out=out)
