@@ -12,11 +12,11 @@ from .transformation import factors_of
 
 
 def dressed_vvvv(h: Hamiltonian, particles: Tensor) -> Repulsion:
-    """⟨ab|ef⟩ in single precision, with a and b over `particles`; for closed shells."""
+    """⟨ab|ef⟩ as a matrix [ef, ab] in single precision, with a and b over `particles`; for closed shells."""
     factors = factors_of(h.repulsion)
     if factors is None:
-        return transform_ladder(h.repulsion, particles, h.particles, np.float32)
-    dressed = LadderOfFactors.of(factors.three_index(particles, h.particles, np.float32))
+        return transform_ladder(h.repulsion, h.particles, particles, np.float32)
+    dressed = LadderOfFactors.of(factors.three_index(h.particles, particles, np.float32))
     stored = StoredRepulsion.copy_of(dressed, dtype=np.float32)
     stored.source = None  # which frees the dressed factors
     return stored

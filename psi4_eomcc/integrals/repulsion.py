@@ -245,6 +245,14 @@ class StoredRepulsion:
             exchanged[...] = difference
 
 
+def in_both_orders(v_plus: np.ndarray, v_minus: np.ndarray) -> np.ndarray:
+    """V+ + V− = 2⟨pr|qs⟩ and V+ − V− = 2⟨pr|sq⟩, as [row, order, pair]. `Pairs.unfold` takes the square from that."""
+    both_orders = storage.temporary((len(v_plus), 2, v_plus.shape[1]), float)
+    np.add(v_plus, v_minus, out=both_orders[:, 0])
+    np.subtract(v_plus, v_minus, out=both_orders[:, 1])
+    return both_orders
+
+
 def _in_precision(rows: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     if rows.dtype == dtype:
         return rows

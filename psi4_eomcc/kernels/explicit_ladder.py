@@ -7,95 +7,77 @@ precision, which the cancellations of a diffuse, non-orthogonal basis would not 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..integrals.repulsion import Pairs, Repulsion, StoredRepulsion, coefficient_blocks
+from ..integrals.repulsion import Pairs, Repulsion, StoredRepulsion, coefficient_blocks, in_both_orders
 from ..runtime import parallel, storage
 from ..tensor import Tensor
 from .ladder import hole_pairs, holes_by_particles, multiply_pairs
 
-_PLUS = 0  # the places of V+ and V− wherever the two come together
-_MINUS = 1
 _BYTES_PER_DOUBLE = 8
 _BYTES_AT_A_TIME = 2 << 20  # of unpacked rows
-_FEWEST_ROWS_AT_A_TIME = 8
+_FEWEST_ROWS_AT_A_TIME = 16
 
 
-def _transform_rows(
-    rows: np.ndarray,
-    antisymmetric: bool,
-    irrep: int,
-    old: Pairs,
-    new: Pairs,
-    c: dict[int, np.ndarray],
-    out: np.ndarray,
-) -> None:
-    """Each row is a symmetric or antisymmetric matrix M, packed over the pairs q ≥ s of one irrep.
-
-    Write Σ_qs C[q, e] M[q, s] C[s, f] to the same row of `out`, packed over e ≥ f.
-    """
-    for irrep_q, c_q in c.items():
-        irrep_s = irrep_q ^ irrep
-        if irrep_s > irrep_q or irrep_s not in c:
-            continue
-        c_s = c[irrep_s]
-        q = old.basis.slice_of[irrep_q]
-        s = old.basis.slice_of[irrep_s]
-        is_triangle = irrep_q == irrep_s  # any other block is stored whole
-
-        if is_triangle:
-            unpacked = rows.take(old.position[q, s], axis=1, mode="wrap")
-            if antisymmetric:
-                unpacked *= np.where(np.tri(len(c_q)), 1.0, -1.0)
-        else:
-            start = old.position[q.start, s.start]
-            unpacked = rows[:, start : start + len(c_q) * len(c_s)].reshape(len(rows), len(c_q), len(c_s))
-
-        half_transformed = storage.product(c_q.T, unpacked).reshape(-1, len(c_s))
-        result = storage.product(half_transformed, c_s).reshape(len(rows), -1)
-        if is_triangle:
-            lower_triangle = np.flatnonzero(np.tri(c_q.shape[1]))
-            result = result.take(lower_triangle, axis=1, mode="wrap")
-
-        e = new.basis.slice_of[irrep_q]
-        f = new.basis.slice_of[irrep_s]
-        start = new.position[e.start, f.start]
-        out[:, start : start + result.shape[1]] = result
+def _transformed(both_orders: np.ndarray, irrep: int, old: Pairs, new: Pairs, c: dict[int, np.ndarray]) -> np.ndarray:
+    """Σ_qs C[q, e] M[q, s] C[s, f] as [row, ef], for matrices M given as [row, qs and then sq, pair q ≥ s]."""
+    count = len(both_orders)
+    out = storage.temporary((count, new.square.sizes[irrep]), float)
+    old_pieces = {tuple(old.basis.symmetries[n] for n in piece.sectors): piece for piece in old.square.pieces[irrep]}
+    for piece in new.square.pieces[irrep]:
+        irrep_q, irrep_s = (new.basis.symmetries[sector] for sector in piece.sectors)
+        source = old_pieces[irrep_q, irrep_s]
+        m = both_orders.reshape(count, -1).take(old.unfold[irrep][source.start : source.stop], axis=1, mode="wrap")
+        half_transformed = storage.product(m.reshape(-1, source.shape[1]), c[irrep_s])
+        target = out[:, piece.start : piece.stop].reshape(count, *piece.shape)
+        storage.shared_matmul(c[irrep_q].T, half_transformed.reshape(count, source.shape[0], -1), target)
+    return out
 
 
 def transform_ladder(repulsion: Repulsion, left: Tensor, right: Tensor, dtype: DTypeLike = float) -> StoredRepulsion:
-    """V±[ab, ef] = ⟨ab|ef⟩ ± ⟨ab|fe⟩, with a and b over the orbitals `left` and e and f over `right`."""
+    """V±[ab, ef] = ⟨ab|ef⟩ ± ⟨ab|fe⟩, with a and b over the orbitals `left` and e and f over `right`.
+
+    A row of V+ and the same row of V− are the two halves of one matrix, so they are transformed together.
+    """
     out = StoredRepulsion(right.spaces[1], dtype=dtype)
+    for irrep in out.pairs.sizes:
+        _transform_irrep(repulsion, irrep, left, right, out)
+    return out
+
+
+def _transform_irrep(repulsion: Repulsion, irrep: int, left: Tensor, right: Tensor, out: StoredRepulsion) -> None:
     old = repulsion.pairs
     new = out.pairs
     c_left = coefficient_blocks(left, np.dtype(float))
     c_right = coefficient_blocks(right, np.dtype(float))
-    bytes_per_unpacked_row = _BYTES_PER_DOUBLE * max(old.square.sizes.values())
-    rows_at_a_time = max(_FEWEST_ROWS_AT_A_TIME, _BYTES_AT_A_TIME // bytes_per_unpacked_row)
+    orders = new.lower[irrep], new.upper[irrep]
+    bytes_per_row = 2 * _BYTES_PER_DOUBLE * old.sizes[irrep]  # of V+ and V− together
+    rows_at_a_time = max(_FEWEST_ROWS_AT_A_TIME, _BYTES_AT_A_TIME // bytes_per_row)
+    halfway = [storage.allocate((old.sizes[irrep], new.sizes[irrep])) for _ in orders]  # 2⟨qs|ab⟩ and 2⟨qs|ba⟩
 
-    def transform(task: tuple[int, int]) -> None:
-        irrep, which = task
-        antisymmetric = which == _MINUS
+    def first_half(part: slice) -> None:
+        for rows, v_plus, v_minus in repulsion.rows(irrep, limit=rows_at_a_time * bytes_per_row, part=part):
+            square = _transformed(in_both_orders(v_plus, v_minus), irrep, old, new, c_left)
+            for target, order in zip(halfway, orders):
+                square.take(order, axis=1, out=target[rows], mode="wrap")
+            storage.release(*halfway)
 
-        # V[qs, pr] → V[qs, ab]
-        half_transformed = storage.allocate((old.sizes[irrep], new.sizes[irrep]))
-        bytes_per_row = 2 * _BYTES_PER_DOUBLE * old.sizes[irrep]  # of V+ and V− together
-        for rows, *plus_and_minus in repulsion.rows(irrep, limit=rows_at_a_time * bytes_per_row):
-            _transform_rows(plus_and_minus[which], antisymmetric, irrep, old, new, c_left, half_transformed[rows])
-            storage.release(half_transformed)
+    def second_half(rows: slice) -> None:
+        both_orders = storage.temporary((rows.stop - rows.start, 2, old.sizes[irrep]), float)
+        for n, source in enumerate(halfway):  # ⟨ab|qs⟩ = ⟨qs|ab⟩, and ⟨ab|sq⟩ = ⟨qs|ba⟩
+            storage.tiled(np.copyto, both_orders[:, n].T, source[:, rows])
+        square = _transformed(both_orders, irrep, old, new, c_right)
+        square *= 0.5
+        direct, exchanged = (square.take(order, axis=1, mode="wrap") for order in orders)
+        v_plus, v_minus = out.matrices(irrep, out.dtype)[:, rows]
+        np.add(direct, exchanged, out=v_plus)
+        np.subtract(direct, exchanged, out=v_minus)
+        storage.release(v_plus)
 
-        # V[ab, qs] → V[ab, ef]
-        for rows in storage.slices(new.sizes[irrep], rows_at_a_time):
-            transposed = np.empty((rows.stop - rows.start, old.sizes[irrep]))
-            target = out.matrices(irrep, dtype)[which, rows]
-            storage.tiled(np.copyto, transposed.T, half_transformed[:, rows])
-            _transform_rows(transposed, antisymmetric, irrep, old, new, c_right, target)
-            storage.release(target)
-
-    parallel.run(transform, [(irrep, which) for irrep in new.sizes for which in (_PLUS, _MINUS)])
-    return out
+    parallel.run(first_half, storage.slices(old.sizes[irrep], rows_at_a_time))
+    parallel.run(second_half, storage.slices(new.sizes[irrep], rows_at_a_time))
 
 
 def apply_ladder(ladder: Repulsion, x: Tensor, pair_sign: int, antisymmetric: bool, transposed: bool) -> Tensor:
-    """y[..., a, b] = Σ_ef V[ab, ef] x[..., e, f], or the same with Vᵀ.
+    """y[..., a, b] = Σ_ef x[..., e, f] V[ef, ab], or the same with Vᵀ.
 
     `pair_sign` and `antisymmetric` are the symmetries of x, as in `particle_ladder`.
     """

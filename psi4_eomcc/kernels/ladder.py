@@ -188,11 +188,11 @@ def _store_over_orbitals(
 def multiply_pairs(
     repulsion: Repulsion, irrep: int, x: np.ndarray, general_rows: int, transposed: bool = False
 ) -> None:
-    """x[n, pr] ← y[n, pr] = Σ_qs ⟨pr|qs⟩ x[n, qs] in place, or with `transposed` the same with ⟨qs|pr⟩.
+    """x[n, pr] ← y[n, pr] = Σ_qs x[n, qs] ⟨qs|pr⟩ in place, or with `transposed` the same with ⟨pr|qs⟩.
 
     Over the pairs p ≥ r and q ≥ s, with x± = x_qs ± x_sq, and x+ halved where q = s,
 
-        y_pr = ½ (V+ x+ + V− x−),     y_rp = ½ (V+ x+ − V− x−).
+        y_pr = ½ (x+ V+ + x− V−),     y_rp = ½ (x+ V+ − x− V−).
 
     All rows of x after the first `general_rows` are antisymmetric, and so have no x+.
     """
@@ -225,15 +225,17 @@ def multiply_pairs(
 def _times_integrals(
     repulsion: Repulsion, irrep: int, x_plus: np.ndarray, x_minus: np.ndarray, transposed: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """V± x±, or the same with the transposes."""
-    y_plus = storage.zeros(x_plus.shape, x_plus.dtype)
-    y_minus = storage.zeros(x_minus.shape, x_minus.dtype)
+    """x± V±, or the same with the transposes. BLAS is up to twice as fast with the former."""
+    y_plus = storage.temporary(x_plus.shape, x_plus.dtype)
+    y_minus = storage.temporary(x_minus.shape, x_minus.dtype)
     for rows, v_plus, v_minus in repulsion.rows(irrep, x_minus.dtype):
         for x, v, y in ((x_plus, v_plus, y_plus), (x_minus, v_minus, y_minus)):
             if transposed:
-                y += storage.product(x[:, rows], v)
-            else:  # in this order, BLAS reads V along its rows
-                y[:, rows] = storage.product(v, x.T).T
+                storage.shared_matmul(x, v.T, y[:, rows])
+            elif rows.start == 0:
+                storage.shared_matmul(x[:, rows], v, y)
+            else:
+                storage.tiled(np.add, y, storage.product(x[:, rows], v), y)
     return y_plus, y_minus
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..integrals.repulsion import Repulsion, coefficient_blocks
+from ..integrals.repulsion import Repulsion, coefficient_blocks, in_both_orders
 from ..runtime import parallel, storage
 from ..tensor import Tensor, combine, irrep_of, spin_of, symmetry_label
 
@@ -23,16 +23,14 @@ class _Slab(NamedTuple):
 
 
 def _slabs(repulsion: Repulsion, irrep: int, part: slice) -> Iterator[_Slab]:
-    """Some rows of V±, unpacked by V+ + V− = 2⟨pr|qs⟩ and V+ − V− = 2⟨pr|sq⟩. Each pair comes as (p, r) and (r, p)."""
+    """Some rows of V±, unpacked. Each pair comes as (p, r) and (r, p)."""
     pairs = repulsion.pairs
     every_p, every_r = pairs.members[irrep]
     limit = min(storage.budget().tile, _BYTES_AT_A_TIME)
     for rows, v_plus, v_minus in repulsion.rows(irrep, limit=limit, part=part):
         p = every_p[rows]
         r = every_r[rows]
-        both_orders = np.empty((len(p), 2, pairs.sizes[irrep]))  # qs, then sq
-        np.add(v_plus, v_minus, out=both_orders[:, 0])
-        np.subtract(v_plus, v_minus, out=both_orders[:, 1])
+        both_orders = in_both_orders(v_plus, v_minus)
         for piece in pairs.square.pieces[irrep]:
             irrep_q, irrep_s = (pairs.basis.symmetries[sector] for sector in piece.sectors)
             columns = pairs.unfold[irrep][piece.start : piece.stop]

@@ -11,11 +11,12 @@ from psi4 import core
 from ...errors import InputError
 from ...integrals.repulsion import BYTES_PER_DOUBLE
 from ...runtime import storage
-from ..integrals.scratch import COUNT_BYTES, HEADER_BYTES, KEY_BYTES, PAGE_BYTES, files_of, own_namespace
+from ..integrals.scratch import COUNT_BYTES, HEADER_BYTES, KEY_BYTES, PAGE_BYTES, files_of, own_files
 from ..output.text import silenced
 from ..reference.symmetry_blocks import basis_pairs
 from ..reference.wavefunction_parts import OCCUPATIONS, with_parts
 
+NAMESPACE = "densities"
 # The scratch units that `Deriv` reads
 TWO_PARTICLE_DENSITY_UNIT = 71
 ONE_PARTICLE_DENSITY_UNIT = 73
@@ -34,7 +35,8 @@ def through_scratch(wfn: core.Wavefunction, density: TwoParticleDensity) -> np.n
     carrier.set_reference_wavefunction(_with_basis_as_orbitals(wfn))
     blocks = [density[irrep] for irrep in sorted(density)]
     zero = np.zeros((wfn.nso(), wfn.nso()))
-    with own_namespace(), silenced(), _with_memory(_memory_for(wfn)):  # it would print its part as the total gradient
+    # It is silenced, or it would print its part as the total gradient.
+    with own_files(NAMESPACE), silenced(), _with_memory(_memory_for(wfn)):
         _write_unit(TWO_PARTICLE_DENSITY_UNIT, "MO TPDM (AA|AA)", blocks)
         _write_unit(ONE_PARTICLE_DENSITY_UNIT, "MO-basis OPDM", [zero])
         _write_unit(LAGRANGIAN_UNIT, "MO-basis Lagrangian", [zero])
@@ -66,7 +68,7 @@ def _write_unit(unit: int, key: str, matrices: Sequence[np.ndarray]) -> None:
     io = core.IO.shared_object()
     io.open(unit, 0)  # as a new file, to which Psi4 gives its name
     io.close(unit, 1)  # and keep it
-    (path,) = files_of(unit)
+    (path,) = files_of(unit, NAMESPACE)
     data_bytes = sum(matrix.nbytes for matrix in matrices)
     try:
         with open(path, "wb") as file:

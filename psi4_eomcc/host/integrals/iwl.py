@@ -4,19 +4,21 @@ This is the fastest route to them, but the format is internal to Psi4. So its ke
 checked here, and its contents against the SCF by the caller.
 """
 
+import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from psi4 import core
 
-from ...errors import InputError
 from ...integrals import Stream
-from ..options.psi4_options import temporarily
-from .scratch import COUNT_BYTES, HEADER_BYTES, KEY_BYTES, files_of, own_namespace
+from .scratch import COUNT_BYTES, HEADER_BYTES, KEY_BYTES
+from .writer import UNIT, Writer, writing
 
-UNIT = 33
+PAUSE = 0.005  # seconds, while the reader is ahead of the writer
 KEY = b"IWL Buffers"
 INTEGRALS_PER_RECORD = 2980
 RECORDS_PER_READ = 8
@@ -35,51 +37,27 @@ class UnknownFormat(Exception):
 
 
 @contextmanager
-def written_integrals(basis: core.BasisSet) -> Iterator[Stream]:
-    """Have Mints write the file, give a reader for it, and remove it afterwards.
-
-    Mints writes one-electron integrals too, and fails if their file is left from another basis. A namespace of our
-    own keeps both files apart from Psi4's.
-    """
-    with own_namespace():
-        try:
-            with temporarily({"RELATIVISTIC": "NO"}):
-                core.MintsHelper(basis).integrals()
-        except RuntimeError as error:
-            raise InputError(f"Psi4 could not write the integrals to scratch; is the disk full? ({error})") from error
-        written = files_of(UNIT)
-        if not written:
-            raise UnknownFormat(f"found no file for scratch unit {UNIT}")
-        yield _reader(written[0], basis.nbf())
+def written_integrals(basis: core.BasisSet, may_fork: bool) -> Iterator[Stream]:
+    """Give a reader for the file, which Mints may still be writing. Remove the file afterwards."""
+    with writing(basis, may_fork) as writer:
+        yield _reader(writer, basis.nbf())
 
 
-def _reader(path: Path, basis_size: int) -> Stream:
-    _check_layout(path)
-
+def _reader(writer: Writer, basis_size: int) -> Stream:
     def stream() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for records in _batches_of_records(path):
+        for records in _batches_of_records(writer):
             yield _labels_and_values(records, basis_size)
 
     return stream
 
 
-def _check_layout(path: Path) -> None:
-    with open(path, "rb") as file:
-        file.seek(COUNT_BYTES)
-        padded_key = file.read(KEY_BYTES)
-    key, _, _ = padded_key.partition(b"\0")
-    if key != KEY:
-        raise UnknownFormat("the file does not begin with the expected key")
-    data_bytes = path.stat().st_size - HEADER_BYTES
-    if data_bytes % RECORD.itemsize != 0:
-        raise UnknownFormat("the file does not hold whole records")
-
-
-def _batches_of_records(path: Path) -> Iterator[np.ndarray]:
+def _batches_of_records(writer: Writer) -> Iterator[np.ndarray]:
     """A few at a time, up to the one that says it is the last."""
-    with open(path, "rb") as file:
-        file.seek(HEADER_BYTES)
-        while data := file.read(RECORDS_PER_READ * RECORD.itemsize):
+    with open(_path_of(writer), "rb", buffering=0) as file:
+        _check_key(_read(file, HEADER_BYTES, writer))
+        while data := _read(file, RECORDS_PER_READ * RECORD.itemsize, writer):
+            if len(data) % RECORD.itemsize:
+                raise UnknownFormat("the file does not hold whole records")
             records = np.frombuffer(data, RECORD)
             if records["last"].any():
                 last = np.flatnonzero(records["last"])[0]
@@ -87,6 +65,27 @@ def _batches_of_records(path: Path) -> Iterator[np.ndarray]:
                 return
             yield records
     raise UnknownFormat("the last record is missing")
+
+
+def _path_of(writer: Writer) -> Path:
+    while not writer.is_finished() and writer.path is None:
+        time.sleep(PAUSE)
+    if writer.path is None:
+        raise UnknownFormat(f"found no file for scratch unit {UNIT}")
+    return writer.path
+
+
+def _read(file: BinaryIO, count: int, writer: Writer) -> bytes:
+    """The next `count` bytes as soon as they are there; fewer only at the end of the finished file."""
+    while os.fstat(file.fileno()).st_size < file.tell() + count and not writer.is_finished():
+        time.sleep(PAUSE)
+    return file.read(count)
+
+
+def _check_key(header: bytes) -> None:
+    key, _, _ = header[COUNT_BYTES : COUNT_BYTES + KEY_BYTES].partition(b"\0")
+    if key != KEY:
+        raise UnknownFormat("the file does not begin with the expected key")
 
 
 def _labels_and_values(records: np.ndarray, basis_size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -17,33 +17,41 @@ HEADER_BYTES = COUNT_BYTES + KEY_BYTES + 2 * ADDRESS_BYTES  # up to the data of 
 _UNITS = range(30, 130)  # all that Mints and Deriv write
 
 
-def files_of(unit: int) -> list[Path]:
-    return list(_directory_of(unit).glob(f"psi.*.{_namespace()}.{unit}"))
+def files_of(unit: int, purpose: str) -> list[Path]:
+    return list(directory_of(unit).glob(f"psi.*.{_namespace(purpose)}.{unit}"))
 
 
 @contextmanager
-def own_namespace() -> Iterator[None]:
-    """Have Psi4 write into our namespace for a block, and remove those files afterwards."""
+def own_namespace(purpose: str, process: int | None = None) -> Iterator[None]:
+    """Have Psi4 write into a namespace of ours for a block. It is that of this process, unless another is named."""
     outer = core.IO.get_default_namespace()
-    core.IO.set_default_namespace(_namespace())
+    core.IO.set_default_namespace(_namespace(purpose, process))
     try:
         yield
     finally:
         core.IO.set_default_namespace(outer)
-        _remove_own_files()
 
 
-def _remove_own_files() -> None:
-    directories = {_directory_of(unit) for unit in _UNITS}
-    for directory in directories:
-        for path in directory.glob(f"psi.*.{_namespace()}.*"):
+@contextmanager
+def own_files(purpose: str) -> Iterator[None]:
+    """As `own_namespace`, and remove those files afterwards."""
+    try:
+        with own_namespace(purpose):
+            yield
+    finally:
+        remove_files(purpose)
+
+
+def remove_files(purpose: str) -> None:
+    for directory in {directory_of(unit) for unit in _UNITS}:
+        for path in directory.glob(f"psi.*.{_namespace(purpose)}.*"):
             path.unlink()
 
 
-def _directory_of(unit: int) -> Path:
+def directory_of(unit: int) -> Path:
     return Path(core.IOManager.shared_object().get_file_path(unit))
 
 
-def _namespace() -> str:
+def _namespace(purpose: str, process: int | None = None) -> str:
     """Psi4 names files after the process that imported it, which the children of a fork have in common."""
-    return f"psi4_eomcc_{os.getpid()}"
+    return f"psi4_eomcc_{purpose}_{process or os.getpid()}"

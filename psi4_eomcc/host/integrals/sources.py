@@ -1,6 +1,7 @@
 """The three sources of integrals that `cc_type` chooses from."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..reference.conversion import not_hartree_fock, scf_energy
 from ..reference.symmetry_blocks import block_diagonal
 from .fitting import Fitting, auxiliary_basis
 from .unique import from_integrals, from_public_calls
+from .writer import starting_with_scf
 
 Build = Callable[[Repulsion], Hamiltonian]
 Source = Callable[[core.Wavefunction, Reference], Integrals]
@@ -41,6 +43,11 @@ def source_class() -> Source:
     if cc_type() not in sources:
         raise InputError(f"cc_type {cc_type()} is not available; choose conv, df or cd.")
     return sources[cc_type()]
+
+
+def integrals_beside_scf() -> AbstractContextManager[None]:
+    """Within this block, exact integrals are computed while the SCF runs."""
+    return starting_with_scf() if cc_type() in ("CONV", "CD") else nullcontext()
 
 
 class ExactIntegrals:

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...runtime.log import Log
 from ...tensor.dense import transformed
 from . import iwl
 from .pieces import Quartet, quartets_of, unscreened
+from .writer import ProcessFailed
 
 NEGLIGIBLE_INTEGRAL = 1e-14
 INTEGRALS_PER_READ = 25_000
@@ -24,7 +26,10 @@ Made = TypeVar("Made")
 def from_integrals(wfn: core.Wavefunction, make: Callable[[Stream], Made], log: Log) -> Made:
     """What `make` builds from the integrals, by the fast route if that works."""
     try:
-        with iwl.written_integrals(wfn.basisset()) as stream:
+        with suppress(ProcessFailed), iwl.written_integrals(wfn.basisset(), may_fork=True) as stream:
+            return make(stream)
+        # In this process Mints either succeeds, or says why it does not.
+        with iwl.written_integrals(wfn.basisset(), may_fork=False) as stream:
             return make(stream)
     except iwl.UnknownFormat as error:
         cause = str(error)

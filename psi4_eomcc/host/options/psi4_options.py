@@ -144,6 +144,9 @@ def _first_line(error: RuntimeError) -> str:
 def options_of(module: str) -> tuple[str, ...]:
     """Those of the lists above that this Psi4 has in a module."""
     listed = (*HONOURED, *REFUSED, *WITHOUT_EFFECT)
+    if hasattr(core, "options_to_python"):  # one call in the place of hundreds
+        in_module = core.options_to_python(module)
+        return tuple(name for name in listed if name in in_module)
     return tuple(name for name in listed if name in _all_options() and core.option_exists_in_module(module, name))
 
 

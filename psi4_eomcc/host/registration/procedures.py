@@ -21,6 +21,7 @@ from ...result.result import Result
 from ...runtime.log import Log
 from .. import calls, versions
 from ..derivatives.availability import announce_finite_differences, obstacle_in_scf, obstacle_to_gradient
+from ..integrals.sources import integrals_beside_scf
 from ..options import own_options
 from ..options.settings import read_settings
 from ..output.analysis import parse_properties
@@ -86,7 +87,7 @@ def _procedure() -> Iterator[None]:
     clear_stale(core)
     failure = None
     try:
-        with versions.psi4_errors():
+        with versions.psi4_errors(), integrals_beside_scf():
             yield
     except Exception as error:
         failure = error

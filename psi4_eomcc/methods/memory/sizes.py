@@ -45,7 +45,7 @@ SUBSPACE_PER_ROOT = 7
 BUFFER_ROOTS = 3
 PRODUCTS_PER_ROOT = 16
 # Transforming the ladder to the virtual orbitals costs as much as it does for this many pairs of holes per function.
-TRANSFORMATION_COST = 12
+TRANSFORMATION_COST = 6
 
 
 def _bytes_of(*spaces: Space) -> float:
@@ -220,5 +220,5 @@ class Sizes:
             return share / 2 * self._ladder_in_double if repays else None
         if self._integrals.projected or hole_pairs * (1 - share / 2) <= TRANSFORMATION_COST * functions:
             return None
-        half_transformed = self._resources.threads / 2 / self.irreps  # one irrep for each thread
+        half_transformed = 1 / self.irreps  # one irrep at a time
         return (share / 2 + half_transformed) * self.ladder
