@@ -135,7 +135,7 @@ CASES = {
     "water": Case(WATER, {"basis": "cc-pvdz"}, [1] * 4),
     "naphthalene": Case(NAPHTHALENE, _frozen_core("aug-cc-pvdz"), [0, 0, 0, 0, 0, 0, 2, 2]),
 }
-MAIN = ["benzene", "formaldehyde", "methyloxirane", "allyl"]
+MAIN = ["benzene", "formaldehyde", "methyloxirane", "allyl", "acrolein-dz"]
 
 
 def alkane(carbons: int) -> str:

@@ -33,9 +33,13 @@ def _pyscf_python() -> Path:
 
 def run(
     case: Case, method: str, *, pyscf: bool = False, properties: Sequence[str] = (), gradient: bool = False,
-    memory: float = 8e9, threads: int = THREADS, blas_threads: int | None = None, **options: Any,
+    with_scf: bool = False, memory: float = 8e9, threads: int = THREADS, blas_threads: int | None = None,
+    **options: Any,
 ) -> Record:  # fmt: skip
-    """Run a method from the end of the SCF. An EOM method gets the case's roots unless the options name others."""
+    """Run a method, by default from the end of the SCF.
+
+    An EOM method gets the case's roots unless the options name others.
+    """
     BUILD.mkdir(parents=True, exist_ok=True)
     if "eom" in method and "eomcc_roots" not in options:
         options.setdefault("roots_per_irrep", case.roots_per_irrep)
@@ -44,6 +48,7 @@ def run(
     job |= {
         "properties": list(properties),
         "gradient": gradient,
+        "with_scf": with_scf,
         "memory": memory,
         "scf": str(BUILD / f"scf_{key}.npy"),
     }

@@ -1,4 +1,4 @@
-"""The share of DGEMM's rate that the main terms reach, and how their time grows with the size of the molecule."""
+"""The share of GEMM's rate that the main terms reach, and how their time grows with the size of the molecule."""
 
 import os
 import time
@@ -58,7 +58,7 @@ def _rates(operator: EomOperator) -> list[float]:
     product = np.arange(8)[:, None] ^ np.arange(8)
     oo, ov, vv = o[product] @ o, v[product] @ o, v[product] @ v
     ooo = oo[product] @ o
-    r2 = packing.unpack(np.random.default_rng(0).normal(size=(BATCH, packing.size)))
+    r2 = packing.unpack(np.random.default_rng(0).normal(size=(BATCH, packing.size)).astype(np.float32))
     # Each of the six terms of K, for each of the o³/6 triples of irrep g: a of irrep h, and d or l to match bc.
     triples = sum(
         2 * ooo[g] * v[h] * vv[g ^ h] * (o + v).sum() / np.count_nonzero(o + v) for g in range(8) for h in range(8)
@@ -71,18 +71,22 @@ def _rates(operator: EomOperator) -> list[float]:
     ]
 
 
+def _gemm_rate(dtype: type) -> float:
+    matrix = np.random.default_rng(0).normal(size=(3000, 3000)).astype(dtype)
+    return 2 * 3000**3 / _seconds(lambda: matrix @ matrix)
+
+
 def main() -> None:
     psi4.core.set_output_file(os.devnull, False)
     psi4.set_memory("12 GB")
     psi4.set_num_threads(THREADS)
-    matrix = np.random.default_rng(0).normal(size=(3000, 3000))
-    dgemm = 2 * 3000**3 / _seconds(lambda: matrix @ matrix)
+    dgemm, sgemm = map(_gemm_rate, (np.float64, np.float32))
     rows = []
-    for name in ("benzene", "formaldehyde", "methyloxirane"):
-        operator = _operator(CASES[name])
-        rows.append([name, *(f"{rate / dgemm:.0%}" for rate in _rates(operator))])
-    heading = ["Case", "Ladder", "Ring", "Triples", "Triples, single precision"]
-    print_table(f"{hardware()}; DGEMM reaches {dgemm / 1e9:.0f} GFLOP/s", heading, rows)
+    for name in ("benzene", "formaldehyde", "methyloxirane", "acrolein-dz"):
+        rates = zip(_rates(_operator(CASES[name])), (sgemm, sgemm, dgemm, sgemm))
+        rows.append([name, *(f"{rate / gemm:.0%}" for rate, gemm in rates)])
+    heading = ["Case", "Ladder", "Ring", "Triples, double precision", "Triples, single precision"]
+    print_table(f"{hardware()}; DGEMM reaches {dgemm / 1e9:.0f} GFLOP/s, and SGEMM {sgemm / 1e9:.0f}", heading, rows)
 
     table = []
     for carbons in (2, 3, 4, 5):

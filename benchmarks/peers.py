@@ -22,7 +22,7 @@ Results = dict[str, dict[str, dict[str, Record]]]  # by case, method and program
 @cache
 def _blas_threads(name: str) -> int:
     """Psi4 can be faster with one BLAS thread; it gets whichever suits its CCSD."""
-    if name not in MAIN:  # too long to try
+    if name not in MAIN or "mkl" in run(CASES["water"], "ccsd")["libraries"]:  # too long to try, or without effect
         return THREADS
     return min((1, THREADS), key=lambda count: run(CASES[name], "ccsd", blas_threads=count)["seconds"])
 
@@ -50,6 +50,9 @@ def measure(names: list[str], methods: list[str], repeats: int, every: bool) -> 
             method: {"psi4_eomcc": median(run(CASES[name], method) for _ in range(repeats)), **peers[METHODS[method]]}
             for method in methods
         }
+        if EOM in methods:
+            results[name][EOM]["psi4_eomcc"]["whole"] = run(CASES[name], EOM, with_scf=True)["seconds"]
+            results[name][EOM]["psi4_eomcc"]["scf"] = run(CASES[name], "scf", with_scf=True)["seconds"]
         (BUILD / "peers.json").write_text(json.dumps(results, indent=1))
     return results
 
@@ -98,7 +101,19 @@ def report(results: Results) -> bool:
         products = f"{eom['products'] / len(eom['roots']):.0f}" if eom else "–"
         rows.append([name, *(f"{times[phase]:.1f}" if phase in times else "–" for phase in phases), products])
     print_table("Our seconds by phase", ["Case", *phases, "Products per root"], rows)
+    _report_whole_calls(results)
     return agree
+
+
+def _report_whole_calls(results: Results) -> None:
+    """Psi4 does nothing else during its SCF, so its whole call is the sum of the two parts."""
+    rows = []
+    for name, by_method in results.items():
+        if EOM in by_method:
+            ours = by_method[EOM]["psi4_eomcc"]
+            theirs = ours["scf"] + by_method[EOM]["Psi4"]["seconds"]
+            rows.append([name, *(f"{x:.1f}" for x in (ours["scf"], ours["whole"], theirs, theirs / ours["whole"]))])
+    print_table("EOM-CCSD with the SCF", ["Case", "SCF alone (s)", "Ours", "Psi4", "Speed-up"], rows)
 
 
 def plot(results: Results, path: Path) -> None:

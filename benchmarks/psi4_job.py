@@ -35,17 +35,21 @@ def main(job: dict[str, Any]) -> dict[str, Any]:
     psi4.set_num_threads(job["threads"])
     psi4.geometry(job["geometry"])
     psi4.set_options(job["options"])
-    scf, method = _scf(job), job["method"]
+    method = job["method"]
+    given = {} if job["with_scf"] else {"ref_wfn": _scf(job)}
+    if job["with_scf"]:
+        psi4.set_options({"scf_type": "pk", "d_convergence": 8})
+        psi4.set_module_options("scf", {"e_convergence": 8})
     psi4.core.set_memory_bytes(int(job["memory"]))
     with measured() as record:
         if job["gradient"]:
-            _, wfn = psi4.gradient(method, ref_wfn=scf, return_wfn=True, dertype=1)
+            _, wfn = psi4.gradient(method, return_wfn=True, dertype=1, **given)
         elif job["properties"]:
-            _, wfn = psi4.properties(method, properties=job["properties"], ref_wfn=scf, return_wfn=True)
+            _, wfn = psi4.properties(method, properties=job["properties"], return_wfn=True, **given)
         else:
-            _, wfn = psi4.energy(method, ref_wfn=scf, return_wfn=True)
+            _, wfn = psi4.energy(method, return_wfn=True, **given)
     values = psi4.core.scalar_variables()
-    record |= {"energy": values["CURRENT ENERGY"], "labels": scf.molecule().irrep_labels()}
+    record |= {"energy": values["CURRENT ENERGY"], "labels": wfn.molecule().irrep_labels()}
     if job["gradient"]:
         record["gradient"] = wfn.gradient().np.tolist()
     if method in METHODS:

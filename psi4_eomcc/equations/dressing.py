@@ -10,8 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..hamiltonian import Hamiltonian, OneBody
-from ..hamiltonian.dressed_ladder import dressed_ladder
-from ..integrals import Repulsion
+from ..hamiltonian.dressed_ladder import ExplicitLadder, dressed_ladder
 from ..tensor import Tensor, contract
 
 
@@ -42,7 +41,7 @@ class Dressed:
     `vvvv` holds the dressed integrals over four virtual orbitals, if they have been made.
     """
 
-    def __init__(self, h: Hamiltonian, t1: Tensor, vvvv: Repulsion | None = None) -> None:
+    def __init__(self, h: Hamiltonian, t1: Tensor, vvvv: ExplicitLadder | None = None) -> None:
         self.h = h
         self.t1 = t1
         self.oovv = h.oovv  # dressing leaves this block as it is

@@ -180,6 +180,10 @@ class StoredRepulsion:
             yield rows, _in_precision(plus[rows], dtype), _in_precision(minus[rows], dtype)
             storage.release(matrices)
 
+    def discard(self) -> None:
+        """Free the integrals, which nothing may read again."""
+        self._data_by_precision.clear()
+
     @staticmethod
     def copy_of(source: Repulsion, spill: bool = False, dtype: DTypeLike = float) -> StoredRepulsion:
         out = StoredRepulsion(source.pairs.basis, spill, dtype, source.projection)

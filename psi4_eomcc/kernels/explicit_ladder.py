@@ -77,7 +77,7 @@ def _transform_irrep(repulsion: Repulsion, irrep: int, left: Tensor, right: Tens
 
 
 def apply_ladder(ladder: Repulsion, x: Tensor, pair_sign: int, antisymmetric: bool, transposed: bool) -> Tensor:
-    """y[..., a, b] = Σ_ef x[..., e, f] V[ef, ab], or the same with Vᵀ.
+    """y[..., a, b] = Σ_ef x[..., e, f] V[ef, ab], or the same with Vᵀ. The sum is in single precision.
 
     `pair_sign` and `antisymmetric` are the symmetries of x, as in `particle_ladder`.
     """
@@ -92,7 +92,8 @@ def apply_ladder(ladder: Repulsion, x: Tensor, pair_sign: int, antisymmetric: bo
         else:
             rows = np.arange(place.rows)
 
-        y: np.ndarray = layout.matrix(data, row_symmetry).take(rows, axis=1).reshape(-1, place.columns)
+        independent = layout.matrix(data, row_symmetry).take(rows, axis=1)
+        y: np.ndarray = independent.astype(np.float32, copy=False).reshape(-1, place.columns)
         multiply_pairs(ladder, irrep, y, general_rows=0 if antisymmetric else len(y), transposed=transposed)
         y = y.reshape(len(data), len(rows), place.columns)
 

@@ -19,6 +19,11 @@ class Thresholds:
     multipliers: Convergence = Convergence()  # and every other linear equation
     roots: Convergence = Convergence(residual=1e-6, energy=1e-6, max_iterations=80)
 
+    @property
+    def tightest(self) -> float:
+        """On an energy or a residual."""
+        return min(min(each.energy, each.residual) for each in (self.amplitudes, self.multipliers, self.roots))
+
     def __post_init__(self) -> None:
         for each in (self.amplitudes, self.multipliers, self.roots):
             if each.max_iterations < 1 or not (0 < each.residual < math.inf and 0 < each.energy < math.inf):

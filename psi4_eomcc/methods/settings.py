@@ -83,8 +83,6 @@ class Settings:
     @property
     def workload(self) -> Workload:
         needs = self.theory.needs
-        amplitudes = self.thresholds.amplitudes
-        roots = self.thresholds.roots
         return Workload(
             needs=replace(needs, canonical_orbitals=needs.canonical_orbitals or self.semicanonical),
             request=self.request,
@@ -93,7 +91,7 @@ class Settings:
             gradient=self.gradient,
             spin_orbital=self.spin_orbital,
             on_factors=self.on_factors,
-            tightest_threshold=min(amplitudes.energy, amplitudes.residual, roots.energy, roots.residual),
+            tightest_threshold=self.thresholds.tightest,
         )
 
     def __post_init__(self) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..runtime import parallel, storage
+from ..runtime import parallel, storage, team
 from ..solvers.davidson import float_type
 from ..vectors.folded import FoldedOperator
 from ..vectors.operator import EomOperator
@@ -21,6 +21,8 @@ from .sector import Problem, Sector, Singles
 SINGLES_WINDOW = 0.15  # eigenvalues of H_SS this far above the last wanted one get a second-order estimate
 TYPICAL_LOWERING = 0.1  # of such an eigenvalue by the doubles
 POLE_DISTANCE = 0.3  # the least denominator of an estimate
+
+IN_CACHE = 200_000  # elements
 
 
 def first_order_singles(problem: Problem, sector: Sector) -> Singles:
@@ -100,6 +102,18 @@ def _second_order_correction(
     return singles.vectors[:count] @ np.vstack(singles_from_doubles).T
 
 
+def divide_by_gaps(rows: np.ndarray, diagonal: np.ndarray, energies: np.ndarray, floor: float) -> None:
+    """x_kp ← x_kp / max(D_p − ω_k, floor) for the rows x. The floor keeps it well away from a pole."""
+
+    def divide(columns: slice) -> None:
+        gaps = diagonal[columns].astype(rows.dtype) - energies.astype(rows.dtype)[:, None]
+        rows[:, columns] /= np.maximum(gaps, floor, out=gaps)
+
+    team.share(divide, storage.slices(len(diagonal), IN_CACHE // max(len(rows), 1)))
+
+
 def divided_by_gaps(rows: np.ndarray, diagonal: np.ndarray, energies: np.ndarray, floor: float) -> np.ndarray:
-    """x_kp / max(D_p − ω_k, floor), in the precision of the rows x. The floor keeps it well away from a pole."""
-    return rows / np.maximum(diagonal.astype(rows.dtype) - energies.astype(rows.dtype)[:, None], floor)
+    """The same as a new array."""
+    rows = rows.copy()
+    divide_by_gaps(rows, diagonal, energies, floor)
+    return rows

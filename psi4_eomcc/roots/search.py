@@ -37,6 +37,7 @@ RESONANT_MARGIN_FACTOR = 2  # ... the margin of the singles grows by this factor
 LOWEST_DOUBLE_DESCENT = 2 * DOUBLES_MARGIN  # how far an eigenvalue of H_DD may lie below its lowest diagonal element
 DESCENT_PER_SQUARED_RESIDUAL = 2  # 1/Eh; to second order, a Ritz value will still fall by about this times ‖r‖²
 NEIGHBOURHOOD = 0.02  # buffer roots this close to the cutoff stay in the subspace for polishing
+STRONG_MIXING = 2e-3  # those this close may yet mix with a wanted root, and so need its precision
 EXTRA_CANDIDATES = 2  # one step may take in as many as are wanted or already taken, and so many more
 
 # The search among the doubles alone
@@ -318,8 +319,10 @@ def _converge_from(
 
     _require_doubles(operator, sector)
     solver = whole_solver(problem, operator, singles, left)
-    solver.add(start.vectors, tolerance, count=len(start.values))
-    solver.adopt(start.take_subspace(), start.residuals.max(), problem.convergence)
+    closely_coupled = int(np.sum(start.values.real < wanted.cutoff(start.values) + STRONG_MIXING))
+    solver.add(start.vectors[:closely_coupled], tolerance, count=len(start.values))
+    if not solver.adopt(start.take_subspace(), start.residuals.max(), problem.convergence):  # which spans the others
+        solver.add(start.vectors[closely_coupled:], tolerance, count=0)
     storage.release(start.vectors)
     return converge(solver)
 

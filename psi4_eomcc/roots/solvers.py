@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from ..runtime import parallel
-from ..solvers.davidson import Davidson
+from ..runtime import parallel, storage
+from ..solvers.davidson import Corrections, Davidson
 from ..solvers.folded import Folded
 from ..solvers.nonlinear import FoldedProduct, Nonlinear
 from ..vectors.folded import FoldedOperator
 from ..vectors.operator import EomOperator
-from .estimates import divided_by_gaps
+from .estimates import divide_by_gaps, divided_by_gaps
 from .sector import Problem, Singles
 
 # The least denominators of the preconditioner, in Eh
@@ -57,21 +57,23 @@ def whole_solver(problem: Problem, operator: EomOperator, singles: Singles, left
 
         δ2 = (diag H_DD − ω)⁻¹ (r2 − H_DS δ1),
 
-    where r2 is the doubles part of the residual. This costs one more H_DS, and saves a third of the iterations.
+    where r2 is the doubles part of the residual. This saves a third of the iterations, and the product of the right-hand
+    correction uses H_DS δ1 again.
     """
     space = operator.space
     doubles_from_singles = operator.sd.T if left else operator.ds
 
-    def precondition(residuals: np.ndarray, energies: np.ndarray, ritz_singles: np.ndarray) -> np.ndarray:
+    def precondition(residuals: np.ndarray, energies: np.ndarray, ritz_singles: np.ndarray) -> Corrections:
         singles_residuals, doubles_residuals = space.split(residuals)
-        singles_steps = _singles_step(singles, singles_residuals, energies, ritz_singles)
-        doubles_steps = divided_by_gaps(
-            doubles_residuals - parallel.by_rows(doubles_from_singles, singles_steps),
-            operator.doubles_diagonal,
-            energies,
-            floor=DOUBLES_FLOOR,
-        )
-        return np.hstack([singles_steps, doubles_steps])
+        steps = storage.temporary(residuals.shape, residuals.dtype)
+        singles_steps, doubles_steps = space.split(steps)
+        singles_steps[...] = _singles_step(singles, singles_residuals, energies, ritz_singles)
+        coupling = parallel.by_rows(doubles_from_singles, singles_steps)
+        np.subtract(doubles_residuals, coupling, out=doubles_steps)
+        divide_by_gaps(doubles_steps, operator.doubles_diagonal, energies, floor=DOUBLES_FLOOR)
+        if left:
+            return Corrections(steps)
+        return Corrections(steps, partial(parallel.by_rows, operator.given_ds, steps, coupling))
 
     product = operator.left if left else operator
     return Davidson(product, precondition, space.size, problem.limits, head=space.singles.size)

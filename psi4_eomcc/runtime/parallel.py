@@ -85,15 +85,19 @@ def mapped(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Val
     return [done[n] for n in range(len(items))]
 
 
-def by_rows(function: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np.ndarray:
+def by_rows(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
     """Apply a function that maps rows to rows, giving each thread an equal share. Any left over come last."""
     thread_count = width()
-    rows_per_thread = len(rows) // thread_count
+    row_count = len(arrays[0])
+    rows_per_thread = row_count // thread_count
     if thread_count == 1 or rows_per_thread == 0:
-        return function(rows)
+        return function(*arrays)
+
+    def on(rows: slice) -> np.ndarray:
+        return function(*(array[rows] for array in arrays))
+
     shared_out = rows_per_thread * thread_count
-    shares = [rows[part] for part in storage.slices(shared_out, rows_per_thread)]
-    results = mapped(function, shares)
-    if shared_out < len(rows):
-        results.append(function(rows[shared_out:]))
+    results = mapped(on, storage.slices(shared_out, rows_per_thread))
+    if shared_out < row_count:
+        results.append(on(slice(shared_out, None)))
     return np.concatenate(results)

@@ -2,22 +2,24 @@
 
 Davidson, J. Comput. Phys. 17, 87 (1975); Hirao and Nakatsuji, J. Comput. Phys. 45, 246 (1982).
 
-The solver holds an orthonormal basis b_i of a subspace, and the images A b_i (the σ vectors). In each iteration it
+The solver holds a basis b_i of a subspace, and the images A b_i (the σ vectors). In each iteration it
 
-1. diagonalises G_ij = b_i · A b_j, which gives Ritz values θ and Ritz vectors x = Σ c_i b_i;
+1. solves G c = θ S c, with G_ij = b_i · A b_j and S_ij = b_i · b_j, for Ritz values θ and Ritz vectors x = Σ c_i b_i;
 2. forms the residuals r = A x − θ x;
 3. adds the preconditioned residual of each unconverged root to the basis.
 
 Beside the wanted roots it tracks buffer roots: the next Ritz pairs above them. Each is refined only until its residual
 shows that it cannot be mostly made of a state below the cutoff. All sets of vectors are stored as rows.
 
-A vector that enters the roots with a small weight is held in single precision, like its image. Rounding spoils its
-orthogonality to the others, so step 1 solves G c = θ S c, with the overlaps S_ij = b_i · b_j.
+The basis need not be orthonormal (Parrish, Hohenstein and Martínez, J. Chem. Theory Comput. 12, 3003 (2016)). A new
+vector is orthogonalised only if S would else come near to being singular. A vector that enters the roots with a small
+weight is held in single precision, like its image.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -32,6 +34,17 @@ Product = Callable[[np.ndarray], np.ndarray]
 # Takes rows of residuals, their Ritz values, and the first `head` elements of their Ritz vectors.
 Preconditioner = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
+
+class Corrections(NamedTuple):
+    """New rows x. What was computed on the way to them may make their product cheaper."""
+
+    vectors: np.ndarray
+    product: Callable[[], np.ndarray] | None = None  # gives A x, in the precision of x
+
+
+# As a `Preconditioner`
+Corrector = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray | Corrections]
+
 # A unit vector with Ritz value θ and residual r has at most ‖r‖ / (θ − cutoff) of its norm below the cutoff.
 # A buffer root is refined until that share is below this.
 CLEARANCE = 0.35
@@ -45,11 +58,12 @@ SINGLE_PRECISION_ERROR = 2e-5
 LEAST_DEPTH = 4  # a collapse leaves two vectors for each root, and corrections must fit beside them
 CORRECTIONS_BEFORE_COLLAPSE = 2  # for each root, the room that an adopted subspace must leave
 
-# Orthonormalisation judges a direction by its weight: the squared norm that is left of it outside the subspace.
-ORTHONORMALISATION_PASSES = 3
+# The weight of a direction is the squared norm that is left of it outside the rest of the subspace.
+LEAST_WEIGHT = 0.02  # of any direction of the basis; the rounding errors of the images grow as its inverse root
+LEAST_ADOPTED_WEIGHT = LEAST_WEIGHT / 2
 NOISE_WEIGHT = 100  # in machine epsilons; a direction with less is linearly dependent on the others
-SAFE_WEIGHT = 0.5  # with more, little has cancelled, and no further pass is needed
-ADOPTED_WEIGHT = 0.1  # with less, a direction of an earlier subspace is mostly what we have
+SAFE_WEIGHT = 0.5  # with more, little has cancelled, and no further pass of orthonormalisation is needed
+ORTHONORMALISATION_PASSES = 3
 _TINY = 1e-30  # stands in for a norm of zero, in either precision
 
 
@@ -184,6 +198,24 @@ def _canonical_orthogonalisation(overlap: np.ndarray, least_weight: float, most:
     return (directions[:, kept] / np.sqrt(weights[kept])).T, weights[kept]
 
 
+def _weakest_direction(overlap: np.ndarray) -> tuple[float, np.ndarray]:
+    """The lowest eigenpair of the overlap matrix of some vectors, once each is scaled to a norm of 1."""
+    norms = np.maximum(np.sqrt(np.diag(overlap)), _TINY)
+    weights, directions = np.linalg.eigh(overlap / np.outer(norms, norms))
+    return float(weights[0]), directions[:, 0]
+
+
+def _independent_of_first(overlap: np.ndarray, count: int) -> np.ndarray:
+    """The numbers of the first `count` vectors, and of those others that leave no direction of too little weight."""
+    kept = np.arange(len(overlap))
+    while len(kept) > count:
+        weight, direction = _weakest_direction(overlap[np.ix_(kept, kept)])
+        if weight >= LEAST_ADOPTED_WEIGHT:
+            break
+        kept = np.delete(kept, count + np.argmax(np.abs(direction[count:])))
+    return kept
+
+
 def float_type(single_precision: bool) -> type:
     return np.float32 if single_precision else float
 
@@ -194,9 +226,7 @@ class Davidson:
     The vectors have `size` elements. The preconditioner gets to see the first `head` elements of each Ritz vector.
     """
 
-    def __init__(
-        self, product: Product, precondition: Preconditioner, size: int, limits: Limits, head: int = 0
-    ) -> None:
+    def __init__(self, product: Product, precondition: Corrector, size: int, limits: Limits, head: int = 0) -> None:
         self._product = product
         self._precondition = precondition
         self._size = size
@@ -242,8 +272,10 @@ class Davidson:
         previous_energies = np.empty(0)
         self._previous_ritz = np.empty((0, 0))
         for iteration in range(convergence.max_iterations + 1):
-            matrix = np.linalg.solve(self._overlap, self._subspace_matrix)
-            self.values, self._ritz, mixing = lowest_eigenpairs(matrix, self.tracked, wanted.width)
+            orthonormal = np.linalg.inv(np.linalg.cholesky(self._overlap))  # its rows, as sums of the b_i
+            matrix = orthonormal @ self._subspace_matrix @ orthonormal.T
+            self.values, eigenvectors, mixing = lowest_eigenpairs(matrix, self.tracked, wanted.width)
+            self._ritz = eigenvectors @ orthonormal
             wanted_count = wanted.among(self.values)
             thresholds = residual_thresholds(self.values, wanted, convergence)
             energy_changes = _changes(self.values.real, previous_energies[:wanted_count])
@@ -266,31 +298,29 @@ class Davidson:
     def subspace(self) -> Subspace:
         return Subspace(self._basis.as_array(), self._images.as_array())
 
-    def adopt(self, other: Subspace | None, weight: float, convergence: Convergence) -> None:
-        """Take in an earlier subspace without new products, if its precision will do for vectors of this weight.
-
-        With our basis B, the other basis B′ and their overlap P = B′ Bᵀ, the new vectors are X (B′ − P B), where X
-        makes them orthonormal. Their images are the same combinations of the images.
-        """
+    def adopt(self, other: Subspace | None, weight: float, convergence: Convergence) -> bool:
+        """Take in an earlier subspace without new products, if its precision will do for vectors of this weight."""
         if other is None or other.basis.shape[1] != self._size:
-            return
+            return False
         tolerance = min(convergence.residual, convergence.energy)
         if other.images.dtype == np.float32 and not self._limits.allow_single_precision(tolerance, weight):
-            return
+            return False
 
-        with_ours = self._basis.overlaps(other.basis).T
-        projected_overlap = np.eye(len(other.basis)) - with_ours @ with_ours.T
-        room = max(self._capacity - self._dimension - CORRECTIONS_BEFORE_COLLAPSE * self.tracked, 0)
-        transformation, _ = _canonical_orthogonalisation(projected_overlap, ADOPTED_WEIGHT, room)
+        overlap = self._overlap_with(other.basis)
+        kept = _independent_of_first(overlap, self._dimension)
+        taken = kept[self._dimension :] - self._dimension
+        capacity = max(self._capacity, min(self._size, len(kept) + CORRECTIONS_BEFORE_COLLAPSE * self.tracked))
 
         def taken_in(ours: Rows, theirs: np.ndarray) -> np.ndarray:
-            of_theirs = Rows.viewing(theirs).combination(transformation)
-            of_ours = ours.combination(transformation @ with_ours)
-            new = ours.extend(len(transformation), theirs.dtype)
-            ours.by_tiles(lambda tile: np.subtract(of_theirs(tile), of_ours(tile), out=new[:, tile]), theirs)
+            ours.capacity = capacity
+            new = ours.extend(len(taken), theirs.dtype)
+            for target, number in zip(new, taken):
+                storage.tiled(np.copyto, target, theirs[number])
             return new
 
-        self._extend_matrices(taken_in(self._basis, other.basis), taken_in(self._images, other.images))
+        self._overlap = overlap[np.ix_(kept, kept)]
+        self._extend_subspace_matrix(taken_in(self._basis, other.basis), taken_in(self._images, other.images))
+        return True
 
     def _find_unconverged(
         self, mixing: np.ndarray, thresholds: np.ndarray, energy_changes: np.ndarray, energy_threshold: float
@@ -329,14 +359,16 @@ class Davidson:
         self.iterations += 1
         self._previous_ritz = self._ritz[roots]
 
-        added = self._expand(self._preconditioned(residuals, roots), single_precision)
-        if added == 0:  # the preconditioner led back into the subspace
+        dimension_before = self._dimension
+        for batch in storage.slices(len(roots), self._limits.batch):
+            self._append(self._corrections(residuals[batch], roots[batch]), single_precision)
+        if self._dimension == dimension_before:  # the preconditioner led back into the subspace
             self._expand(residuals[: len(roots)], single_precision)
 
-    def _preconditioned(self, residuals: np.ndarray, roots: np.ndarray) -> Iterator[np.ndarray]:
-        for batch in storage.slices(len(roots), self._limits.batch):
-            heads = self._basis.combination(self._ritz[roots[batch]])(slice(0, self._head_size))
-            yield from self._precondition(residuals[batch], self.values.real[roots[batch]], heads)
+    def _corrections(self, residuals: np.ndarray, roots: np.ndarray) -> Corrections:
+        heads = self._basis.combination(self._ritz[roots])(slice(0, self._head_size))
+        found = self._precondition(residuals, self.values.real[roots], heads)
+        return found if isinstance(found, Corrections) else Corrections(found)
 
     def _collapse(self, single_precision: bool) -> None:
         """Keep the Ritz vectors of this iteration and the last, which holds most of the convergence rate.
@@ -345,71 +377,71 @@ class Davidson:
         """
         added_since = self._dimension - self._previous_ritz.shape[1]
         previous_ritz = np.pad(self._previous_ritz, ((0, 0), (0, added_since)))
-        kept = _orthonormal_rows(np.vstack([self._ritz, previous_ritz]))  # the new basis, in terms of the old
+        factor = np.linalg.cholesky(self._overlap)  # takes coefficients to those over an orthonormal basis
+        kept = _orthonormal_rows(np.vstack([self._ritz, previous_ritz]) @ factor) @ np.linalg.inv(factor)
         of_roots = min(len(self._ritz), len(kept)) if self._basis.dtype == float else 0
         for rows in (self._basis, self._images):
             rows.replace(kept, in_double=of_roots if single_precision else len(kept))
         self._subspace_matrix = kept @ self._subspace_matrix @ kept.T
+        self._ritz = self._ritz @ self._overlap @ kept.T
         self._overlap = kept @ self._overlap @ kept.T
-        self._ritz = self._ritz @ kept.T
 
-    def _expand(self, vectors: Iterable[np.ndarray], single_precision: bool) -> int:
-        """Add vectors to the subspace, a batch at a time; return by how much it has grown."""
-        dimension_before = self._dimension
-        pending = []
-        for vector in vectors:
-            pending.append(vector)
-            if len(pending) == self._limits.batch:
-                self._append(pending, single_precision)
-        if pending:
-            self._append(pending, single_precision)
-        return self._dimension - dimension_before
+    def _expand(self, vectors: Iterable[np.ndarray], single_precision: bool) -> None:
+        """Add vectors to the subspace, a batch at a time."""
+        remaining = iter(vectors)
+        while len(batch := np.array(list(islice(remaining, self._limits.batch)), float_type(single_precision))):
+            self._append(Corrections(batch), single_precision)
 
-    def _append(self, pending: list[np.ndarray], single_precision: bool) -> None:
-        """Move the pending vectors into the basis, apply A to them, and extend G by their rows and columns."""
-        new = self._take_orthonormalised(pending, float_type(single_precision))
-        if len(new) == 0:
-            return
-        images = parallel.by_rows(self._product, new)
+    def _append(self, corrections: Corrections, single_precision: bool) -> None:
+        """Move new vectors into the basis, apply A to them, and extend G and S by their rows and columns."""
+        new = corrections.vectors.astype(float_type(single_precision), copy=False)
+        overlap = self._overlap_with(new)
+        if len(overlap) > self._capacity or _weakest_direction(overlap)[0] < LEAST_WEIGHT:
+            new = self._orthonormalised(new, overlap)
+            if len(new) == 0:
+                return
+            overlap = self._overlap_with(new)
+        has_shortcut = new is corrections.vectors
+        images = corrections.product() if has_shortcut and corrections.product else parallel.by_rows(self._product, new)
         self.products += len(new)
         storage.tiled(np.copyto, self._basis.extend(len(new), new.dtype), new)
         storage.tiled(np.copyto, self._images.extend(len(new), new.dtype), images)
-        self._extend_matrices(new, images)
+        self._overlap = overlap
+        self._extend_subspace_matrix(new, images)
 
-    def _extend_matrices(self, new: np.ndarray, images: np.ndarray) -> None:
-        """Add the rows and columns of G and S for the last vectors of the basis, which are these."""
+    def _overlap_with(self, new: np.ndarray) -> np.ndarray:
+        """S, as it would be with these vectors after ours."""
+        with_ours = self._basis.overlaps(new)
+        return np.block([[self._overlap, with_ours], [with_ours.T, Rows.viewing(new).overlaps(new)]])
+
+    def _extend_subspace_matrix(self, new: np.ndarray, images: np.ndarray) -> None:
+        """Add the rows and columns of G for the last vectors of the basis, which are these."""
         used = self._dimension
-        padding = (0, len(new))
-        self._subspace_matrix = np.pad(self._subspace_matrix, padding)
+        self._subspace_matrix = np.pad(self._subspace_matrix, (0, len(new)))
         self._subspace_matrix[used:] = self._images.overlaps(new).T
         self._subspace_matrix[:, used:] = self._basis.overlaps(images)
-        self._overlap = np.pad(self._overlap, padding)
-        if len(self._basis.arrays) > 1:
-            self._overlap[:, used:] = self._basis.overlaps(new)
-        else:  # they are as orthonormal as their one precision can tell
-            self._overlap[used:, used:] = np.eye(len(new))
-        self._overlap[used:] = self._overlap[:, used:].T
 
-    def _take_orthonormalised(self, pending: list[np.ndarray], dtype: type) -> np.ndarray:
-        """Orthonormal rows that span what the pending vectors add to the subspace. The list is emptied to free them."""
-        new: np.ndarray = np.array(pending, dtype=dtype)
-        pending.clear()
-        norms = np.sqrt(np.einsum("ij,ij->i", new, new))
-        new /= np.maximum(norms, _TINY)[:, None]
+    def _orthonormalised(self, new: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+        """Orthonormal rows that span what the new vectors add to the subspace. `overlap` is S with them."""
+        used = self._dimension
+        norms = np.maximum(np.sqrt(np.diag(overlap)[used:]), _TINY)
+        new = new / norms[:, None].astype(new.dtype)
+        with_ours = overlap[:used, used:] / norms
 
-        noise = float(NOISE_WEIGHT * np.finfo(dtype).eps)
+        noise = float(NOISE_WEIGHT * np.finfo(new.dtype).eps)
         for _ in range(ORTHONORMALISATION_PASSES):
-            self._project_out_basis(new)
-            overlap = Rows.viewing(new).overlaps(new)
-            transformation, weights = _canonical_orthogonalisation(overlap, noise, self._capacity - self._dimension)
-            new = storage.product(transformation.astype(dtype), new)
+            self._project_out_basis(new, with_ours)
+            remainder = Rows.viewing(new).overlaps(new)
+            transformation, weights = _canonical_orthogonalisation(remainder, noise, self._capacity - used)
+            new = storage.product(transformation.astype(new.dtype), new)
             if len(new) == 0 or weights.min() > SAFE_WEIGHT:
                 break
+            with_ours = self._basis.overlaps(new)
         return new
 
-    def _project_out_basis(self, x: np.ndarray) -> None:
-        """x ← x − Σ_i b_i (b_i · x)."""
-        within = self._basis.combination(self._basis.overlaps(x).T)
+    def _project_out_basis(self, x: np.ndarray, overlaps: np.ndarray) -> None:
+        """x ← x − Σ_ij b_i [S⁻¹]_ij (b_j · x), given the b_j · x."""
+        within = self._basis.combination(np.linalg.solve(self._overlap, overlaps).T)
         self._basis.by_tiles(lambda tile: np.subtract(x[:, tile], within(tile), out=x[:, tile]), x)
 
 

@@ -11,7 +11,7 @@ from .parts import add_part, part_of, rows_of
 from .relayout import forget_indices
 from .spaces import Space, combine, group, irrep_of, negate, space, spin_of, symmetry_label
 from .tape import Taped, differentiate, value_of
-from .tensor import Form, Tensor, diagonal_of
+from .tensor import Form, Tensor, diagonal_of, once_for_each_batch
 from .unstored import Unstored
 
 __all__ = [
@@ -31,6 +31,7 @@ __all__ = [
     "group",
     "irrep_of",
     "negate",
+    "once_for_each_batch",
     "part_of",
     "rows_of",
     "space",

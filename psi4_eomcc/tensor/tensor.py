@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, wraps
 from types import EllipsisType
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ from .spaces import TOTALLY_SYMMETRIC, Layout, Space, layout, negate
 
 Axes = tuple[int, ...]
 LinearMap = Callable[["Tensor"], "Tensor"]
+
+_IMAGES = "_images"  # the attribute in which a batch keeps what `once_for_each_batch` has computed from it
 
 # Below this share of an array's largest element, a forbidden element is rounding noise: half of the digits.
 NEGLIGIBLE_IN_DOUBLE = 1e-8
@@ -181,6 +183,7 @@ class Tensor:
         """A tensor that shares our elements, in all their forms."""
         view = object.__new__(Tensor)
         view.__dict__.update(self.__dict__, spaces=tuple(spaces), symmetry=symmetry, _original_axes=original_axes)
+        view.__dict__.pop(_IMAGES, None)
         return view
 
     def transpose(self, *axes: int) -> Tensor:
@@ -376,6 +379,21 @@ def _blocks_by_place(tensor: Tensor) -> dict[tuple[tuple[int, int], ...], np.nda
         place = tuple((each.start, each.stop) for each in slices)
         blocks[place] = block
     return blocks
+
+
+def once_for_each_batch(function: LinearMap) -> LinearMap:
+    """For a function that several terms of one product call. They then share its value, in all its forms."""
+
+    @wraps(function)
+    def remembering(x: Tensor) -> Tensor:
+        if x.is_recorded or not x.is_stored or not x.batch:
+            return function(x)
+        images = x.__dict__.setdefault(_IMAGES, {})
+        if function not in images:
+            images[function] = function(x)
+        return images[function]
+
+    return remembering
 
 
 def identity(tensor: Tensor) -> Tensor:

@@ -104,6 +104,15 @@ class EomOperator(LinearMap):
         """The right-hand product, H̄ r."""
         return self._completed(self._product(*self.space.unpack(rows)), rows)
 
+    def given_ds(self, rows: np.ndarray, ds_r1: np.ndarray) -> np.ndarray:
+        """H̄ r, where H_DS r1 is known already."""
+        r1, r2 = self.space.unpack(rows)
+        blocks = self._blocks
+        product = self.space.pack(Amplitudes(blocks.ss(r1) + blocks.sd(r2), blocks.dd(r2)))
+        _, sigma2 = self.space.split(product)
+        sigma2 += ds_r1
+        return product
+
     @cached_property
     def _transpose(self) -> Callable[..., list[Tensor]]:
         arguments = [(packing.spaces, packing.symmetry) for packing in (self.space.singles, self.space.doubles)]
@@ -148,15 +157,17 @@ class EomOperator(LinearMap):
         if self.jacobian.has_only_fock_in_doubles:
             return self.doubles_gaps
         h = self.jacobian.h
-        holes, particles = np.split(self.space.doubles.indices, [self.space.manifold.holes + 1])
-        attraction = diagonal_of(h.ovov)  # ⟨ia|ia⟩
-        diagonal = self.doubles_gaps - sum(attraction[i, a] for i in holes for a in particles)
+        holes, particles = np.split(self.space.doubles.indices.astype(np.intp), [self.space.manifold.holes + 1])
+        coulomb = diagonal_of(h.ovov)  # ⟨ia|ia⟩
+        diagonal = self.doubles_gaps.copy()
+        for i in holes:
+            attractions = [coulomb.take(i * h.virtual.size + a) for a in particles]
+            diagonal -= sum(attractions)
+            if len(particles) == 2:  # ⟨ab|ab⟩ is not at hand; the looser particle's attraction to a hole is near it
+                diagonal += np.minimum(*attractions) / len(holes)
         if len(holes) == 2:
             i, j = holes
-            diagonal += diagonal_of(h.oooo)[i, j]
-        if len(particles) == 2:  # ⟨ab|ab⟩ is not at hand; the looser particle's attraction to a hole is near it
-            a, b = particles
-            diagonal += sum(np.minimum(attraction[i, a], attraction[i, b]) for i in holes) / len(holes)
+            diagonal += diagonal_of(h.oooo).take(i * h.occupied.size + j)
         return diagonal
 
 

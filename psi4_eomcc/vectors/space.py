@@ -75,7 +75,7 @@ class AmplitudeSpace:
 
         def gaps_of(packing: Packing, hole_count: int) -> np.ndarray:
             holes, particles = np.split(packing.indices, [hole_count])
-            return virtual[particles].sum(axis=0) - occupied[holes].sum(axis=0)
+            return virtual.take(particles).sum(axis=0) - occupied.take(holes).sum(axis=0)
 
         holes = self.manifold.holes
         return np.concatenate([gaps_of(self.singles, holes), gaps_of(self.doubles, holes + 1)])

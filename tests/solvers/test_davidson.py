@@ -6,7 +6,7 @@ from matrices import TIGHT, Product, diagonal_preconditioner, lowest_values, res
 
 from psi4_eomcc import NotConverged
 from psi4_eomcc.runtime import storage
-from psi4_eomcc.solvers.davidson import Davidson, Limits, Wanted, lowest_eigenpairs
+from psi4_eomcc.solvers.davidson import LEAST_WEIGHT, Davidson, Limits, Wanted, lowest_eigenpairs
 from psi4_eomcc.solvers.diis import Convergence
 
 SEEDS = range(4)
@@ -95,7 +95,8 @@ def test_a_shallow_subspace_collapses_and_still_converges(seed, spill):
     assert max(sizes) <= depth * (roots + 1)
     assert min(np.diff(sizes)) < 0
     basis, images = solver.subspace()
-    np.testing.assert_allclose(basis @ basis.T, np.eye(len(basis)), atol=1e-10)
+    unit_vectors = basis / np.linalg.norm(basis, axis=1, keepdims=True)
+    assert np.linalg.eigvalsh(unit_vectors @ unit_vectors.T).min() > LEAST_WEIGHT - 1e-10
     np.testing.assert_allclose(basis @ matrix.T, images, atol=1e-10)
 
 

@@ -32,6 +32,8 @@ def build_eom_operator(name: str, irrep: str | None, spin: str | None, kwargs: d
         manifold = _manifold(spin, method, settings.request, system.reference)
         with prepared(system, settings, log) as (h, truncation, context):
             ground = ground_state(method.theory, h, context, Findings(truncation))
+            # A user's vector in double precision gets a product in double precision.
+            context = replace(context, plan=replace(context.plan, explicit_ladder_alone=False))
             jacobian = method.theory.jacobian(ground, context)
             problem = eom_problem(jacobian, settings.request, context)
             return problem.operator(sector_of(h, manifold, state_irrep))

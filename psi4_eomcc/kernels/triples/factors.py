@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from copy import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,8 @@ def _a_blocks(factor: Tensor, spin_line: int) -> Iterator[tuple[KeyOfA, np.ndarr
     """The dense blocks [i, j, a, x] of a first factor."""
     space_i, space_j, space_a, _ = factor.spaces
     for (i, j, a, _), block in factor.blocks():
-        yield (spin_line, space_i.sector[i.start], space_j.sector[j.start], space_a.symmetry[a.start]), block
+        sectors = int(space_i.sector[i.start]), int(space_j.sector[j.start])
+        yield (spin_line, *sectors, int(space_a.symmetry[a.start])), block
 
 
 def _b_blocks(factor: Tensor, spin_line: int, columns: Columns) -> Iterator[tuple[KeyOfB, np.ndarray]]:
@@ -87,8 +89,18 @@ class Factors:
         _, _, symmetry_bc = key
         return self._columns.choices[symmetry_bc]
 
+    def release(self) -> None:
+        """Give back the pages of what is in scratch."""
+        if self._spilled:
+            storage.release(*self._spilled)
+
+    @cached_property
+    def _spilled(self) -> list[np.ndarray]:
+        return [b for b in self.b.values() if storage.is_spilled(b)]
+
     def zeros_like(self) -> Factors:
         out = copy(self)
+        vars(out).pop("_spilled", None)
         out.a = {key: np.zeros_like(a) for key, a in self.a.items()}
         out.b = {key: storage.allocate(b.shape, b.dtype) for key, b in self.b.items()}
         for b in out.b.values():

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator, Sequence
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations, combinations_with_replacement, product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +17,15 @@ from numpy.typing import DTypeLike
 from ...runtime import storage
 from ...tensor import combine
 from .factors import Factors, KeyOfA, KeyOfB, Product
-from .schemes import Order, Piece, Scheme
+from .schemes import Bracket, Order, Piece, Scheme, permuted
 from .virtuals import Block, Columns, Virtuals
 
 BATCHES = 60  # about; checkpoints hold their shares, so the same orbital counts must give the same batches
 _FEWEST_TRIPLES_PER_BATCH = 4
 _building_virtuals = threading.Lock()
 
-# Where the matrices of a bracket are: the key of A and (i, j) in that array, then the key of B and (k, swapped).
-_BracketPlace = tuple[KeyOfA, tuple[int, int], KeyOfB, tuple[int, int]]
+# Where the matrices of one block of a bracket are: the key of A and (i, j) in that array, the key of B and (k, swapped).
+_BracketPlace = tuple[Block, KeyOfA, tuple[int, int], KeyOfB, tuple[int, int]]
 
 
 class Batch(NamedTuple):
@@ -111,8 +111,7 @@ class Triples:
             first = triple.amplitude(self.vectors[0])
             divided = triple.divided(first)
             total[0] += triple.overlap_by_set(first, divided).sum(dtype=float)
-            for m in range(1, len(self.vectors)):
-                total[m] += triple.overlap(self.vectors[m], divided)
+            total[1:] += triple.overlaps(self.vectors[1:], divided)
         return total
 
     def derivatives(self, batches: Sequence[Batch], coupling: np.ndarray) -> Derivatives:
@@ -156,6 +155,7 @@ class _Triple:
     indices: Order  # i, j, k
     inverse_denominators: np.ndarray  # 1 / D, by set
     _places: list[tuple[int, int]]  # of each index: its sector, and its place there
+    _equal_pieces: list[list[int]]  # the numbers of the pieces, in sets that are equal because two of i, j and k are
 
     def __init__(self, owner: Triples, virtuals: Virtuals) -> None:
         scheme = owner.scheme
@@ -187,44 +187,44 @@ class _Triple:
         self._places = []
         for orbital in indices:
             sector = owner.occupied.sector[orbital]
-            self._places.append((sector, orbital - owner.occupied.slices[sector].start))
+            self._places.append((int(sector), orbital - owner.occupied.slices[sector].start))
+        by_brackets: dict[tuple, list[int]] = {}
+        for number, piece in enumerate(self._scheme.pieces):
+            brackets = tuple((permuted(indices, order), *rest) for order, *rest in piece.brackets)
+            by_brackets.setdefault(brackets, []).append(number)
+        self._equal_pieces = list(by_brackets.values())
         omega_and_holes = float(owner.omega + owner.occupied_energies[list(indices)].sum())
         self.inverse_denominators = 1 / (omega_and_holes - self._virtual_energy)
 
-    def _brackets(self, vector: Factors, piece: Piece, block: Block) -> Iterator[_BracketPlace]:
-        """The brackets of a piece that symmetry allows in this block."""
-        for order, swapped, spin_line in piece.brackets:
-            sector_i, i = self._places[order[0]]
-            sector_j, j = self._places[order[1]]
-            sector_k, k = self._places[order[2]]
+    def _blocks(self, bracket: Bracket) -> Iterator[_BracketPlace]:
+        """Where the factors of each block are. Symmetry forbids a block if the vector lacks its key of A."""
+        order, swapped, spin_line = bracket
+        (sector_i, i), (sector_j, j), (sector_k, k) = (self._places[n] for n in order)
+        for block in self._virtuals.blocks:
             a_key = (spin_line, sector_i, sector_j, block.symmetry_a)
-            if a_key in vector.a:
-                b_key = (spin_line, sector_k, block.symmetry_bc)
-                yield a_key, (i, j), b_key, (k, int(swapped))
+            yield block, a_key, (i, j), (spin_line, sector_k, block.symmetry_bc), (k, int(swapped))
 
     def amplitude(self, vector: Factors) -> np.ndarray:
         """The elements of a vector for this ijk, as [channel and order, set]."""
-        for piece, gathered in zip(self._scheme.pieces, self._gathered):
-            self._build_piece(vector, piece)
-            self._piece.take(self._virtuals.gather, out=gathered, mode="wrap")
+        for first, *others in self._equal_pieces:
+            self._build_piece(vector, self._scheme.pieces[first])
+            self._piece.take(self._virtuals.gather, out=self._gathered[first], mode="wrap")
+            self._gathered[others] = self._gathered[first]
         return self._assembly @ self._gathered.reshape(-1, self._gathered.shape[2])
 
     def _build_piece(self, vector: Factors, piece: Piece) -> None:
         """Fill the buffer with [a, bc] = Σ over the brackets of Σ_x A_ij[a, x] B_k[x, bc]."""
-        for block in self._virtuals.blocks:
-            total = self._piece[block.span].reshape(block.height, -1)
-            bracket = self._bracket[block.span].reshape(block.height, -1)
-            is_empty = True
-            for a_key, ij, b_key, k in self._brackets(vector, piece, block):
-                if is_empty:
-                    storage.shared_matmul(vector.a[a_key][ij], vector.b[b_key][k], total)
-                    is_empty = False
+        for number, bracket in enumerate(piece.brackets):
+            buffer = self._bracket if number else self._piece
+            for block, a_key, ij, b_key, k in self._blocks(bracket):
+                target = buffer[block.span].reshape(block.height, -1)
+                if a_key in vector.a:
+                    storage.shared_matmul(vector.a[a_key][ij], vector.b[b_key][k], target)
                 else:
-                    storage.shared_matmul(vector.a[a_key][ij], vector.b[b_key][k], bracket)
-                    total += bracket
-                storage.release(vector.b[b_key])
-            if is_empty:
-                total.fill(0.0)
+                    target.fill(0.0)
+            if number:
+                self._piece += buffer
+            vector.release()
 
     def divided(self, amplitude: np.ndarray) -> np.ndarray:
         """S / D with the metric: what another amplitude is multiplied by to give the overlap.
@@ -250,31 +250,37 @@ class _Triple:
         channel.take(self._virtuals.spread[piece.layout][block.span], out=out, mode="wrap")
         return out.reshape(block.height, -1)
 
-    def overlap(self, vector: Factors, divided: np.ndarray) -> float:
-        """The overlap of a vector with a `divided` amplitude Z. The vector's own amplitude is never built.
+    def overlaps(self, vectors: Sequence[Factors], divided: np.ndarray) -> np.ndarray:
+        """The overlap of each vector with a `divided` amplitude Z. Their own amplitudes are never built.
 
-        Each of its brackets gives Σ_ax A_ij[a, x] (Σ_bc Z[a, bc] B_k[x, bc]).
+        Each bracket gives Σ_a,bc Z[a, bc] Σ_x A_ij[a, x] B_k[x, bc].
         """
-        total = 0.0
-        for piece in self._scheme.pieces:
-            for block in self._virtuals.blocks:
-                z = None  # made only if some bracket needs it
-                for a_key, ij, b_key, k in self._brackets(vector, piece, block):
-                    x = vector.extents[a_key][ij]
-                    if x.start == x.stop:
+        totals = np.zeros(len(vectors))
+        for equal in self._equal_pieces:
+            piece = self._scheme.pieces[equal[0]]
+            z: dict[int, np.ndarray] = {}  # by the symmetry of a; made only if some bracket needs it
+            for (m, vector), bracket in product(enumerate(vectors), piece.brackets):
+                for block, a_key, ij, b_key, k in self._blocks(bracket):
+                    if a_key not in vector.a or (x := vector.extents[a_key][ij]).start == x.stop:
                         continue
-                    if z is None:
-                        z = self._as_piece(divided, piece, block)
-                    total += float(np.vdot(vector.a[a_key][ij][:, x], storage.product(z, vector.b[b_key][k][x].T)))
-                    storage.release(vector.b[b_key])
-        return total
+                    if block.symmetry_a not in z:
+                        z[block.symmetry_a] = self._as_piece(divided, piece, block)
+                    a_times_z = storage.product(vector.a[a_key][ij][:, x].T, z[block.symmetry_a])
+                    totals[m] += len(equal) * float(np.vdot(a_times_z, vector.b[b_key][k][x]))
+                vector.release()
+        return totals
 
     def add_derivatives(self, vector: Factors, divided: np.ndarray, into: Factors) -> None:
-        """Add the derivatives of `overlap` by the factors of the vector: Z Bᵀ by A, and Aᵀ Z by B."""
-        for piece in self._scheme.pieces:
-            for block in self._virtuals.blocks:
-                z = self._as_piece(divided, piece, block)
-                for a_key, ij, b_key, k in self._brackets(vector, piece, block):
-                    into.a[a_key][ij] += z @ vector.b[b_key][k].T
-                    into.b[b_key][k] += vector.a[a_key][ij].T @ z
-                    storage.release(vector.b[b_key], into.b[b_key])
+        """Add the derivatives of an overlap by the factors of the vector: Z Bᵀ by A, and Aᵀ Z by B."""
+        for equal in self._equal_pieces:
+            piece = self._scheme.pieces[equal[0]]
+            z = {block.symmetry_a: self._as_piece(divided, piece, block) for block in self._virtuals.blocks}
+            if len(equal) > 1:
+                self._piece *= len(equal)  # in which the blocks of Z lie
+            for bracket in piece.brackets:
+                for block, a_key, ij, b_key, k in self._blocks(bracket):
+                    if a_key in vector.a:
+                        into.a[a_key][ij] += z[block.symmetry_a] @ vector.b[b_key][k].T
+                        into.b[b_key][k] += vector.a[a_key][ij].T @ z[block.symmetry_a]
+                vector.release()
+                into.release()

@@ -53,6 +53,7 @@ class Plan:
     kept_operators: int
     summary: str
     rounded_ladder: bool = False  # V± from factors is stored in single precision alone
+    explicit_ladder_alone: bool = False  # it takes the place of V± once H̄ is built
     products_at_once: bool = True  # if not, the threads share the work of one product at a time
 
 
@@ -122,6 +123,7 @@ def make_plan(work: Workload, resources: Resources, reference: Reference, integr
         explicit_ladder=has_explicit_ladder,
         kept_operators=SPINS_OF_SECTOR * size.irreps if fastest < memory else at_once.sectors,
         summary="\n".join(summary),
+        explicit_ladder_alone=has_explicit_ladder and work.tolerates_single_ladder,
         rounded_ladder=size.has_rounded_ladder,
     )
 

@@ -6,6 +6,8 @@ from ...hamiltonian import Extent
 from ...vectors.jacobian import FULL
 from ..request import StateRequest
 
+TOLERATES_SINGLE_LADDER = 1e-7  # a threshold
+
 
 @dataclass(frozen=True)
 class Needs:
@@ -40,6 +42,12 @@ class Workload:
     @property
     def has_full_doubles_block(self) -> bool:
         return self.needs.hbar and self.request is not None and self.request.doubles_block is FULL
+
+    @property
+    def tolerates_single_ladder(self) -> bool:
+        """Whether only right-hand roots follow H̄, at thresholds far above the ladder's error in single precision."""
+        only_roots = not (self.densities or self.relaxed or self.needs.triples)
+        return only_roots and self.tightest_threshold >= TOLERATES_SINGLE_LADDER
 
     @property
     def uses_ladder(self) -> bool:

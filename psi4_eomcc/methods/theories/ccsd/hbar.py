@@ -17,7 +17,7 @@ from ....equations.dressing import Dressed
 from ....equations.ground import energy_gradient
 from ....equations.manifolds import Manifold
 from ....hamiltonian import Hamiltonian
-from ....hamiltonian.dressed_ladder import dressed_vvvv
+from ....hamiltonian.dressed_ladder import explicit_ladder
 from ....runtime.team import sharing
 from ....tensor import Tensor
 from ....vectors.jacobian import Blocks, Jacobian
@@ -81,10 +81,10 @@ class HbarJacobian(Jacobian):
     def energy_gradient(self) -> Amplitudes:
         return energy_gradient(self.h, self.fock)
 
-    def with_explicit_ladder(self) -> HbarJacobian:
+    def with_explicit_ladder(self, alone: bool) -> HbarJacobian:
         """The same, faster for many products in single precision; for closed shells."""
         v = self.hbar.v
-        vvvv = dressed_vvvv(self.h, v.particles)
+        vvvv = explicit_ladder(self.h, v.particles, alone)
         return HbarJacobian(replace(self.hbar, v=Dressed(self.h, v.t1, vvvv)))
 
 
@@ -93,4 +93,5 @@ def ground_state_hbar(ground: GroundState, quadratic: QuadraticTerms, context: C
     with context.log.phase("Hbar", announce=False), sharing():
         context.log("Building Hbar.")
         jacobian = HbarJacobian.of(ground.h.as_built(), ground.t, quadratic)
-        return jacobian.with_explicit_ladder() if context.plan.explicit_ladder else jacobian
+        plan = context.plan
+        return jacobian.with_explicit_ladder(plan.explicit_ladder_alone) if plan.explicit_ladder else jacobian
