@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..integrals.repulsion import Repulsion
-from ..kernels.ladder import particle_ladder
+from ..kernels.ladder import LastProducts, particle_ladder
 from ..tensor import Space, Tensor
 from .reference import Reference
 from .spin import electrons_per_orbital, spin_count
@@ -79,6 +79,7 @@ class Hamiltonian:
     particles: Tensor  # C[p, a]
     repulsion: Repulsion
     factors: Factors | None = None  # if they stand in for the blocks
+    last_ladder: LastProducts | None = None  # in an iteration that applies the ladder to the change of its amplitudes
     _mean_fields: dict[float, MeanField] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -132,4 +133,4 @@ class Hamiltonian:
         self, sources: Sequence[tuple[Tensor, Tensor]], back: Tensor, pair_sign: int, antisymmetric: bool
     ) -> Tensor:
         """Σ_ef ⟨ab|ef⟩ x[..., e, f], summed over the sources. `particle_ladder` explains the arguments."""
-        return particle_ladder(self.repulsion, sources, back, pair_sign, antisymmetric)
+        return particle_ladder(self.repulsion, sources, back, pair_sign, antisymmetric, self.last_ladder)

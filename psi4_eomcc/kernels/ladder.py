@@ -39,12 +39,18 @@ def holes_by_particles(x: Tensor) -> Form:
 
 
 def particle_ladder(
-    repulsion: Repulsion, sources: Sequence[tuple[Tensor, Tensor]], back: Tensor, pair_sign: int, antisymmetric: bool
+    repulsion: Repulsion,
+    sources: Sequence[tuple[Tensor, Tensor]],
+    back: Tensor,
+    pair_sign: int,
+    antisymmetric: bool,
+    last: "LastProducts | None" = None,
 ) -> Tensor:
     """y[..., a, b] = Σ B[p, a] B[r, b] ⟨pr|qs⟩ C[q, e] C[s, f] x[..., e, f], summed over the sources (x, C).
 
     B is `back`. `pair_sign` promises x[j, i, f, e] = pair_sign x[i, j, e, f] (0: no such symmetry), and
     `antisymmetric` x[..., f, e] = −x[..., e, f]. Only the independent elements are then worked on.
+    With `last`, V± acts only on the change since the last call.
     """
     first = sources[0][0]
     # Single precision needs an orthonormal basis: the large coefficients of a diffuse one cancel.
@@ -64,7 +70,8 @@ def particle_ladder(
                 _add_over_basis(_pair_blocks(x, row_group, vector_count), c, row_group, into=blocks)
 
         general_rows = sum(height for height, each in zip(heights, row_groups) if not each.spatially_antisymmetric)
-        multiply_pairs(repulsion, irrep, over_basis, general_rows)
+        multiply = multiply_pairs if last is None else last.multiply_pairs
+        multiply(repulsion, irrep, over_basis, general_rows)
 
         for row_group, blocks in zip(row_groups, views):
             targets = _pair_blocks(out, row_group, vector_count)
@@ -220,6 +227,27 @@ def multiply_pairs(
         y.reshape(len(y), -1).take(pairs.unfold[irrep], axis=1, out=x[n], mode="wrap")
 
     team.share(from_pairs, few_rows)
+
+
+class LastProducts:
+    """For the iterates of one solver: V x = V x′ + V (x − x′), where x′ is the last one.
+
+    The second product is in single precision. Its rounding error shrinks with the change, so the iteration converges
+    as it does in double precision.
+    """
+
+    def __init__(self) -> None:
+        self._by_irrep: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # x′ and V x′
+
+    def multiply_pairs(self, repulsion: Repulsion, irrep: int, x: np.ndarray, general_rows: int) -> None:
+        if irrep not in self._by_irrep:
+            self._by_irrep[irrep] = np.zeros(x.shape), np.zeros(x.shape)
+        last, product = self._by_irrep[irrep]
+        change = (x - last).astype(np.float32)
+        last += change
+        multiply_pairs(repulsion, irrep, change, general_rows)
+        product += change
+        x[...] = product
 
 
 def _times_integrals(

@@ -1,5 +1,6 @@
 """Solve a theory's amplitude equations."""
 
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -8,6 +9,7 @@ from ...equations.amplitudes import Amplitudes
 from ...equations.diagnostics import diagnostics
 from ...equations.ground import EnergyParts, correlation_energy, energy_parts
 from ...hamiltonian import Hamiltonian
+from ...kernels.ladder import LastProducts
 from ...vectors.jacobian import Jacobian
 from ...vectors.space import uncached
 from ..context import Context
@@ -34,11 +36,12 @@ def solve_amplitudes(theory: AmplitudeEquations, start: GroundState, context: Co
     name = theory.amplitudes_name
     space = start.space
     h = start.h.as_built()  # so that the rearranged integrals of the iterations are freed afterwards
+    in_residual = replace(h, last_ladder=LastProducts()) if context.plan.rounded_ladder else h
     equations = Equations(
         f"{name} amplitudes",
         "Correlation energy",
-        residual=lambda x: space.pack(theory.residual(h, space.unpack(x))),
-        value=lambda x: correlation_energy(h, space.unpack(x)),
+        residual=lambda x: space.pack(theory.residual(in_residual, space.unpack(x))),
+        value=lambda x: correlation_energy(in_residual, space.unpack(x)),
         convergence=context.thresholds.amplitudes,
         suffix="" if start.truncation is None else norm_suffix(start.t),
     )
@@ -47,7 +50,7 @@ def solve_amplitudes(theory: AmplitudeEquations, start: GroundState, context: Co
         iteration = Iteration(equations, start.denominators, context)
         solutions = Solutions(h, iteration, start.denominators, lambda t: theory.jacobian_at(h.as_built(), t), context)
         t = space.unpack(solutions.wanted(guess))
-        return with_converged(start, name, t, energy_parts(h, t), iteration.count, context)
+        return with_converged(start, name, t, energy_parts(in_residual, t), iteration.count, context)
 
 
 def amplitudes_of_last_geometry(start: GroundState, context: Context) -> np.ndarray | None:

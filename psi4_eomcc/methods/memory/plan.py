@@ -124,7 +124,7 @@ def make_plan(work: Workload, resources: Resources, reference: Reference, integr
         kept_operators=SPINS_OF_SECTOR * size.irreps if fastest < memory else at_once.sectors,
         summary="\n".join(summary),
         explicit_ladder_alone=has_explicit_ladder and work.tolerates_single_ladder,
-        rounded_ladder=size.has_rounded_ladder,
+        rounded_ladder=size.has_rounded_ladder and work.uses_ladder and not is_rebuilt,
     )
 
 
