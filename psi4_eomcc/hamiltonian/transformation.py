@@ -163,8 +163,9 @@ def mean_field(x: Tensor, filled: Tensor, occupation: float) -> np.ndarray:
     y = filled.to_dense()
     field = np.zeros((len(y), len(y)))
     for (p, r, i, s), block in x.blocks():  # as it lies: no other form of so large a tensor is worth making
-        for function, integrals in enumerate(block, p.start):
-            field[r, s] += occupation * (y[function, i] @ integrals)
-            field[function, s] -= np.einsum("ris,ri->s", integrals, y[r, i])
+        for some in storage.slices(len(block), storage.budget().tile // block[0].nbytes):
+            functions = slice(p.start + some.start, p.start + some.stop)
+            field[r, s] += occupation * np.einsum("pris,pi->rs", block[some], y[functions, i])
+            field[functions, s] -= np.einsum("pris,ri->ps", block[some], y[r, i])
             storage.release(block)
     return field

@@ -6,6 +6,7 @@ other. The contraction is then one matrix product for each symmetry of the summe
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import opt_einsum
@@ -13,11 +14,13 @@ import opt_einsum
 from ..runtime import storage
 from .adjoint import Step, Trace
 from .relayout import new_data
-from .spaces import Space, combine, negate
+from .spaces import Layout, Matrix, Space, combine, negate
 from .tape import Taped, value_of
 from .tensor import Axes, Form, Tensor, fill_with_zeros, layout_of, lower_precision
 
 _CACHED_SPECS = 1024
+_CACHED_SCHEDULES = 8192
+STAYS_IN_CACHE = 30_000  # elements
 MUCH_LARGER = 2  # the ratio of sizes from which it pays to move the smaller operand for the sake of the larger
 
 
@@ -184,26 +187,44 @@ def _matrix_products(
     batch = a.batch or b.batch
     out = new_data((*batch, out_layout.size), dtype)
 
-    for row_symmetry, place in out_layout.matrices.items():
-        result = out_layout.matrix(out, row_symmetry)
-        summed_symmetry = combine(a.symmetry, negate(row_symmetry))  # in `a`; the dual indices of `b` have its inverse
-        a_row_symmetry = row_symmetry if a_sums_over_columns else summed_symmetry
-        if a_row_symmetry not in a_layout.matrices:  # the sum has no terms
-            fill_with_zeros(result)
-            continue
-        if a_sums_over_columns:
-            left = a_layout.matrix(a_data, a_row_symmetry)
+    multiply = _multiply_batch if batch else storage.matmul
+    for result, left, right in _schedule(a_layout, a_sums_over_columns, b_layout, b_sums_over_columns, out_layout):
+        if left is None or right is None:
+            fill_with_zeros(result.of(out))
         else:
-            left = a_layout.matrix(a_data, a_row_symmetry).swapaxes(-1, -2)
-        if b_sums_over_columns:
-            right = b_layout.matrix(b_data, place.column_symmetry).swapaxes(-1, -2)
-        else:
-            right = b_layout.matrix(b_data, negate(summed_symmetry))
-        if batch:
-            _multiply_batch(left, right, result)
-        else:
-            storage.matmul(left, right, result)
+            multiply(left.of(a_data), right.of(b_data), result.of(out))
     return Tensor(spaces, symmetry, form, out)
+
+
+class _Factor(NamedTuple):
+    """Where one matrix of a product lies in the flat elements of its tensor."""
+
+    place: Matrix
+    is_transposed: bool = False
+
+    def of(self, data: np.ndarray) -> np.ndarray:
+        start, stop, rows, columns, _ = self.place
+        matrix = data[..., start:stop].reshape(data.shape[:-1] + (rows, columns))
+        return matrix.swapaxes(-1, -2) if self.is_transposed else matrix
+
+
+@lru_cache(maxsize=_CACHED_SCHEDULES)
+def _schedule(
+    a: Layout, a_sums_over_columns: bool, b: Layout, b_sums_over_columns: bool, out: Layout
+) -> list[tuple[_Factor, _Factor | None, _Factor | None]]:
+    """C, A and B for each symmetry of the rows. A and B are missing where the sum has no terms."""
+    schedule: list[tuple[_Factor, _Factor | None, _Factor | None]] = []
+    for row_symmetry, place in out.matrices.items():
+        summed_symmetry = combine(a.symmetry, negate(row_symmetry))  # in `a`; the dual indices of `b` have its inverse
+        a_place = a.matrices.get(row_symmetry if a_sums_over_columns else summed_symmetry)
+        if a_place is None:
+            schedule.append((_Factor(place), None, None))
+            continue
+        b_place = b.matrices[place.column_symmetry if b_sums_over_columns else negate(summed_symmetry)]
+        left = _Factor(a_place, is_transposed=not a_sums_over_columns)
+        right = _Factor(b_place, is_transposed=b_sums_over_columns)
+        schedule.append((_Factor(place), left, right))
+    return schedule
 
 
 def _multiply_batch(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
@@ -220,7 +241,7 @@ def _multiply_batch(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> Non
             storage.matmul(left, right[0], out[0])
     elif is_outer_product:
         np.multiply(left, right, out=out)
-    elif constant.size > MUCH_LARGER * batch[0].size or storage.is_spilled(constant):
+    elif constant.size > max(MUCH_LARGER * batch[0].size, STAYS_IN_CACHE) or storage.is_spilled(constant):
         if left_is_batch:
             _multiply_stacked(batch, constant, out)
         else:  # (A B)ᵀ = Bᵀ Aᵀ

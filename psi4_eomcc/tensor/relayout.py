@@ -5,6 +5,7 @@ symmetry saves, so the whole move becomes one `take`. Its index, which lists whe
 """
 
 import threading
+from functools import partial
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def relayout(data: np.ndarray, source: Layout, target: Layout, axes: tuple[int, 
         return data
     out = new_data(data.shape, data.dtype)
     in_scratch = storage.is_spilled(data) or storage.is_spilled(out)
-    index = None if in_scratch else _cached_index((source, target, axes))
+    index = None if in_scratch else _cached_index((source, target, axes), is_batch=data.ndim > 1)
     if index is None:
         _copy_blocks(data, source, out, target, axes)
     else:
@@ -64,15 +65,18 @@ def _copy_blocks(data: np.ndarray, source: Layout, out: np.ndarray, target: Layo
     batch_rank = data.ndim - 1
     order = (*range(batch_rank), *(batch_rank + axis for axis in axes))
     target_blocks = target.blocks(out)
+    is_plain = out.size < team.SMALLEST_PART * target.block_count and not any(map(storage.is_spilled, (data, out)))
+    copy = np.copyto if is_plain else partial(storage.tiled, np.copyto)
     for sectors, block in source.blocks(data).items():
         target_sectors = tuple(sectors[axis] for axis in axes)
-        storage.tiled(np.copyto, target_blocks[target_sectors], block.transpose(order))
+        copy(target_blocks[target_sectors], block.transpose(order))
 
 
-def _cached_index(move: _Move) -> np.ndarray | None:
+def _cached_index(move: _Move, is_batch: bool) -> np.ndarray | None:
     """The index of a move, if it is worth one: the blocks are tiny, or they are small and the move recurs.
 
-    The cache holds None for a move that has been seen but has no index yet. The least recently used entries go first.
+    That of a batch is sure to recur, in the next product. The cache holds None for a move that has been seen but has no
+    index yet. The least recently used entries go first.
     """
     source, target, axes = move
     budget = storage.budget()
@@ -87,7 +91,7 @@ def _cached_index(move: _Move) -> np.ndarray | None:
     if index is not None:
         return index
     has_tiny_blocks = target.size <= TINY_BLOCK * target.block_count
-    if not (seen_before or has_tiny_blocks):
+    if not (seen_before or is_batch or has_tiny_blocks):
         return None
 
     index = target.positions_in(source, axes)
