@@ -3,7 +3,10 @@
 Kállay, J. Chem. Phys. 141, 244113 (2014).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.linalg import block_diag
 
 from ..tensor import Space, Tensor, contract, space
@@ -14,6 +17,26 @@ def natural_auxiliary_functions(ov: Tensor, least_weight: float) -> Tensor:
     auxiliary = ov.spaces[2]
     weights = contract("iaP,iaQ->PQ", ov, ov.dual).to_dense()
     return by_sectors(auxiliary, [leading_eigenvectors(weights[p, p], least_weight) for p in auxiliary.slices])
+
+
+class FewerFunctions:
+    """The change to the natural functions W[P, Q]. That of the `constants`, which every product needs, is made once."""
+
+    def __init__(self, w: Tensor, constants: Sequence[Tensor]) -> None:
+        self._w = w
+        self._constants: list[tuple[Tensor, Tensor]] = []
+        self._constants = [(factor, self.over_kept(factor, np.float32)) for factor in constants]
+
+    def over_kept(self, factor: Tensor, dtype: DTypeLike) -> Tensor:
+        """Σ_P L_ia^P W[P, Q]."""
+        for constant, over_kept in self._constants:
+            if constant is factor and over_kept.dtype == dtype:
+                return over_kept
+        return contract("iaP,PQ->iaQ", factor.astype(dtype), self._w)
+
+    def over_all(self, y: Tensor) -> Tensor:
+        """Σ_Q Y_ia^Q W[P, Q]."""
+        return contract("iaQ,PQ->iaP", y, self._w)
 
 
 def leading_eigenvectors(matrix: np.ndarray, least: float) -> np.ndarray:

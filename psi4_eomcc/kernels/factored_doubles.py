@@ -24,6 +24,7 @@ from numpy.typing import DTypeLike
 
 from ..runtime import parallel
 from ..tensor import Form, Tensor, Unstored, add_part, combine, contract, part_of
+from .auxiliary import FewerFunctions
 from .gaps import TILE_FORM, Gaps, Holes
 
 Term = tuple[Tensor, Tensor]
@@ -125,23 +126,23 @@ class FactoredDoubles(Unstored):
     direct: float  # the weight of the first term of u: 2 for a closed shell, and 1 over spin orbitals
     is_triplet: bool = False
     precision: type = float  # of the passes that no partner decides
-    auxiliary: Tensor | None = None  # W[P, Q], for rough doubles that sum over these natural functions alone
+    auxiliary: FewerFunctions | None = None  # for rough doubles, which sum over these alone
     _with_ground: dict[FactoredDoubles, Contractions] = field(default_factory=dict, init=False, repr=False)
 
     def with_direct(self, weight: float) -> FactoredDoubles:
         return replace(self, direct=weight)
 
+    def scaled(self, factor: float) -> FactoredDoubles:
+        """The doubles of a state, times a number. Their `particle_density` is not computed again."""
+        scaled = replace(self, terms=lambda: [(factor * left, right) for left, right in self.terms()])
+        vars(scaled)["particle_density"] = factor**2 * self.particle_density
+        return scaled
+
     def over_kept_functions(self, factor: Tensor, dtype: DTypeLike) -> Tensor:
-        """Σ_P L_ia^P W[P, Q]."""
-        if self.auxiliary is None or not _q(factor):
-            return factor
-        return contract("iaP,PQ->iaQ", factor.astype(dtype), self.auxiliary)
+        return factor if self.auxiliary is None or not _q(factor) else self.auxiliary.over_kept(factor, dtype)
 
     def over_all_functions(self, y: Tensor) -> Tensor:
-        """Σ_Q Y_ia^Q W[P, Q]."""
-        if self.auxiliary is None or not _q(y):
-            return y
-        return contract("iaQ,PQ->iaP", y, self.auxiliary)
+        return y if self.auxiliary is None or not _q(y) else self.auxiliary.over_all(y)
 
     def times(self, partners: Sequence[Tensor], dtype: DTypeLike, mirrored: bool = False) -> Products:
         """Each partner is [j, b, Q] or [j, b]. With `mirrored`, the sum is over the first pair of u instead."""

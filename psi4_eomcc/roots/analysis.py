@@ -63,23 +63,17 @@ def _analysed_root(problem: Problem, sector: Sector, roots: Roots, row: int) -> 
     vector = roots.vectors[row]
     value = roots.values[row]
 
-    weights, unlisted_weight = operator.weights(vector, value.real)
-    whole_weight = weights.sum() + unlisted_weight
     conserves_electrons = sector.manifold.holes == sector.manifold.particles
     spin_factor = problem.jacobian.h.occupation if conserves_electrons else 1.0
-    norm_squared = whole_weight * spin_factor
-    weights /= whole_weight
-
+    right, scale, weights = operator.normalised(vector, value.real, norm_squared=1 / spin_factor)
     leading = _leading_configurations(problem, space, weights)
     singles_weights, _ = space.split(weights)
-    sign = np.sign(vector[np.argmax(weights)])
-    scale = float(sign / np.sqrt(norm_squared))
     return Root(
         sector=sector,
         row=row,
         value=value,
         residual=roots.residuals[row],
-        right=operator.state(scale * vector, value.real),
+        right=right,
         scale=scale,
         singles_weight=float(singles_weights.sum()),
         leading=leading,

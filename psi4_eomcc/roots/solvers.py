@@ -57,8 +57,8 @@ def whole_solver(problem: Problem, operator: EomOperator, singles: Singles, left
 
         δ2 = (diag H_DD − ω)⁻¹ (r2 − H_DS δ1),
 
-    where r2 is the doubles part of the residual. This saves a third of the iterations, and the product of the right-hand
-    correction uses H_DS δ1 again.
+    where r2 is the doubles part of the residual. This saves a third of the iterations, and the product of a
+    right-hand correction uses H_DS δ1 again.
     """
     space = operator.space
     doubles_from_singles = operator.sd.T if left else operator.ds

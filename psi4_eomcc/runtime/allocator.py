@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from .storage import MIB
+from .storage import MIB, budget
 
 # The numbers of the parameters of `mallopt`, from malloc.h.
 _M_TRIM_THRESHOLD = -1
@@ -34,6 +34,7 @@ _PAD_SHARE_OF_SLACK = 1 / 16
 
 def give_back() -> None:
     """Return freed memory to the system. Each thread has a heap of its own, of no use to a step on other threads."""
+    budget().pool.shrink(0)
     libc = _tunable_libc()
     if libc is not None:
         libc.malloc_trim(0)

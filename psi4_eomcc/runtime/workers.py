@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..version import __version__
-from . import allocator, parallel, storage
+from . import allocator, parallel
 from .log import Log
 
 Key = TypeVar("Key")
@@ -30,7 +30,6 @@ class Workers:
     ) -> Iterator[tuple[Key, Value]]:
         """Yield (key, function(shared, *arguments)) as tasks finish."""
         keys = list(tasks)
-        storage.budget().pool.shrink(0)
         allocator.give_back()
 
         def run_task(key: Key) -> Value:

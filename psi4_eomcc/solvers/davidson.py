@@ -389,12 +389,12 @@ class Davidson:
     def _expand(self, vectors: Iterable[np.ndarray], single_precision: bool) -> None:
         """Add vectors to the subspace, a batch at a time."""
         remaining = iter(vectors)
-        while len(batch := np.array(list(islice(remaining, self._limits.batch)), float_type(single_precision))):
-            self._append(Corrections(batch), single_precision)
+        while batch := list(islice(remaining, self._limits.batch)):
+            self._append(Corrections(np.array(batch, float_type(single_precision))), single_precision)
 
     def _append(self, corrections: Corrections, single_precision: bool) -> None:
         """Move new vectors into the basis, apply A to them, and extend G and S by their rows and columns."""
-        new = corrections.vectors.astype(float_type(single_precision), copy=False)
+        new: np.ndarray = corrections.vectors.astype(float_type(single_precision), copy=False)
         overlap = self._overlap_with(new)
         if len(overlap) > self._capacity or _weakest_direction(overlap)[0] < LEAST_WEIGHT:
             new = self._orthonormalised(new, overlap)

@@ -11,10 +11,11 @@ import numpy as np
 from ..equations.amplitudes import Amplitudes
 from ..equations.manifolds import Manifold
 from ..errors import DoublesNeeded
+from ..kernels.factored_doubles import FactoredDoubles
 from ..kernels.gaps import Gaps
 from ..tensor import Tensor, Unstored, diagonal_of, irrep_of, spin_of
 from .jacobian import Blocks, Jacobian
-from .operator import EomOperator
+from .operator import EomOperator, Normalised, scale_for
 from .space import AmplitudeSpace
 
 WELL_APART = 0.01  # Eh
@@ -137,9 +138,14 @@ class FoldedOperator(EomOperator):
         singles = self.space.singles.unpack(vector)
         return Amplitudes(singles, self.jacobian.doubles(self.space.manifold, self.gaps, singles, value, left))
 
-    def weights(self, vector: np.ndarray, value: float) -> tuple[np.ndarray, float]:
-        doubles = self.state(vector, value).doubles
-        return vector**2, doubles.dot(doubles)
+    def normalised(self, vector: np.ndarray, value: float, norm_squared: float) -> Normalised:
+        """The trace of the doubles' density is their squared norm for each of two particles."""
+        singles, doubles = self.state(vector, value)
+        assert isinstance(doubles, FactoredDoubles)
+        weights = vector**2
+        whole_weight = weights.sum() + 0.5 * float(doubles.particle_density.trace())
+        scale = scale_for(vector, weights, whole_weight / norm_squared)
+        return Normalised(Amplitudes(scale * singles, doubles.scaled(scale)), scale, weights / whole_weight)
 
     def overlaps(self, left: np.ndarray, right: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The doubles take a pass for each pair. Roots that lie well apart are orthogonal without that."""

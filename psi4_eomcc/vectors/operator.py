@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,6 +50,17 @@ class Block(LinearMap):
             unit_vectors = np.eye(min(step, columns - start), columns, start)
             products[start : start + step] = self(unit_vectors)
         return products.T
+
+
+class Normalised(NamedTuple):
+    state: Amplitudes
+    scale: float  # relative to the solver's vector
+    weights: np.ndarray  # the share of each coordinate in ⟨0|R†R|0⟩
+
+
+def scale_for(vector: np.ndarray, weights: np.ndarray, norm_squared: float) -> float:
+    """What normalises the vector, and makes its heaviest amplitude positive."""
+    return float(np.sign(vector[np.argmax(weights)]) / np.sqrt(norm_squared))
 
 
 class EomOperator(LinearMap):
@@ -136,9 +148,11 @@ class EomOperator(LinearMap):
         """The singles and the doubles of a right or a left eigenvector."""
         return self.space.unpack(vector)
 
-    def weights(self, vector: np.ndarray, value: float) -> tuple[np.ndarray, float]:
-        """What each coordinate of a right eigenvector adds to ⟨0|R†R|0⟩, and what amplitudes without one add."""
-        return vector * self.space.adjoint(self.space.unpack(vector)), 0.0
+    def normalised(self, vector: np.ndarray, value: float, norm_squared: float) -> Normalised:
+        """A right eigenvector, with this value of r1·r1 + (the share of the doubles)."""
+        weights = vector * self.space.adjoint(self.space.unpack(vector))
+        scale = scale_for(vector, weights, weights.sum() / norm_squared)
+        return Normalised(self.state(scale * vector, value), scale, weights / weights.sum())
 
     def overlaps(self, left: np.ndarray, right: np.ndarray, values: np.ndarray) -> np.ndarray:
         """l_m · r_n for the left and the right eigenvectors of some roots."""

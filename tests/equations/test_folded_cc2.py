@@ -81,7 +81,8 @@ def test_products_and_densities(kind, manifold, irrep, with_core):
     l, r = space.unpack(np.append(l1, l2)), space.unpack(np.append(r1, r2))
     left, right = operator.state(l1, OMEGA, left=True), operator.state(r1, OMEGA)
     assert dot(left, right) == pytest.approx(dot(l, r), abs=1e-11)
-    assert operator.weights(r1, OMEGA)[1] == pytest.approx(r2 @ space.split(space.adjoint(r))[1], abs=1e-11)
+    norm_squared = operator.normalised(r1, OMEGA, 1.0).scale ** -2
+    assert norm_squared - r1 @ r1 == pytest.approx(r2 @ space.split(space.adjoint(r))[1], abs=1e-11)
     expected = virtual_density(stored, manifold, r)
     np.testing.assert_allclose(virtual_density(folded, manifold, right), expected, atol=1e-11)
     r0 = 0.7 if irrep == 0 and manifold == m.ground_manifold(stored) else 0.0

@@ -6,7 +6,7 @@ from matrices import TIGHT, Product, diagonal_preconditioner, lowest_values, res
 
 from psi4_eomcc import NotConverged
 from psi4_eomcc.runtime import storage
-from psi4_eomcc.solvers.davidson import LEAST_WEIGHT, Davidson, Limits, Wanted, lowest_eigenpairs
+from psi4_eomcc.solvers.davidson import LEAST_WEIGHT, Corrections, Davidson, Limits, Wanted, lowest_eigenpairs
 from psi4_eomcc.solvers.diis import Convergence
 
 SEEDS = range(4)
@@ -192,3 +192,20 @@ def test_corrections_in_single_precision_leave_a_true_residual_far_below_their_r
     count = solver.converge(Wanted(3), TIGHT, "the roots", unreported)
     check_roots(solver, matrix, count)
     assert np.dtype(np.float32) in product.types
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_product_that_comes_with_its_corrections_is_used_and_counted(seed):
+    matrix = similar_to(np.random.default_rng(seed), SEPARATE)
+    precondition = diagonal_preconditioner(matrix)
+    plain, shortcut = Product(matrix), Product(matrix)
+
+    def with_product(*arguments):
+        steps = precondition(*arguments)
+        return Corrections(steps, lambda: shortcut(steps))
+
+    solver = Davidson(plain, with_product, len(matrix), Limits())
+    solver.add(np.eye(len(matrix))[np.argsort(np.diag(matrix))[:5]], TIGHT.residual, count=5)
+    solver.converge(Wanted(3), TIGHT, "the roots", unreported)
+    check_roots(solver, matrix, 3)
+    assert shortcut.types and len(plain.types) + len(shortcut.types) == solver.products

@@ -17,6 +17,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...hamiltonian import Hamiltonian
+from ...kernels.auxiliary import FewerFunctions
 from ...kernels.factored_doubles import FactoredDoubles, Term
 from ...kernels.gaps import Gaps
 from ...tensor import Tensor, contract, diagonal_of, spin_of, transposed
@@ -141,7 +142,7 @@ class FoldedProducts:
     def with_functions(self, auxiliary: Tensor) -> "FoldedProducts":
         """The same, with all doubles made from these natural auxiliary functions alone."""
         rough = copy(self)
-        rough.t2 = replace(self.t2, auxiliary=auxiliary)
+        rough.t2 = replace(self.t2, auxiliary=FewerFunctions(auxiliary, constants=[self.v.ov, self.v.vo]))
         return rough
 
     def first_order(self, r1: Tensor, z: Tensor, loop: float) -> Tensor:

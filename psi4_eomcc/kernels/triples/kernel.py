@@ -24,7 +24,7 @@ BATCHES = 60  # about; checkpoints hold their shares, so the same orbital counts
 _FEWEST_TRIPLES_PER_BATCH = 4
 _building_virtuals = threading.Lock()
 
-# Where the matrices of one block of a bracket are: the key of A and (i, j) in that array, the key of B and (k, swapped).
+# A block of a bracket, and its matrices: the key of A and (i, j) in that array, the key of B and (k, swapped).
 _BracketPlace = tuple[Block, KeyOfA, tuple[int, int], KeyOfB, tuple[int, int]]
 
 

@@ -6,7 +6,7 @@ from .sizes import DOUBLE, INTERPRETER, MATRICES, factors_by_pairs, tile_for
 from .workload import Resources, Workload
 
 # Counts of tensors B_ia^Q
-CONSTANTS = 7  # the factors and the dressed ones, in their several layouts and precisions
+CONSTANTS = 7.6  # the factors and the dressed ones, in their several layouts and precisions
 TEMPORARIES = 8  # of one product
 # Counts of the budget's tiles
 TILES_PER_THREAD = 5

@@ -5,6 +5,7 @@ Head-Gordon, Oumi and Maurice, Mol. Phys. 96, 593 (1999).
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,11 @@ class SecondOrder:
 
     def overlap_with(self, orbitals: np.ndarray) -> np.ndarray:
         """⟨a|a′⟩, of our virtual orbitals with others that lie in their span."""
-        return np.linalg.pinv(self.virtual_orbitals) @ orbitals
+        return self._to_orbitals @ orbitals
+
+    @cached_property
+    def _to_orbitals(self) -> np.ndarray:
+        return np.linalg.pinv(self.virtual_orbitals)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from ....equations.ground import energy_gradient
 from ....equations.manifolds import Manifold
 from ....hamiltonian import Hamiltonian
 from ....hamiltonian.dressed_ladder import explicit_ladder
+from ....runtime import allocator
 from ....runtime.team import sharing
 from ....tensor import Tensor
 from ....vectors.jacobian import Blocks, Jacobian
@@ -93,5 +94,7 @@ def ground_state_hbar(ground: GroundState, quadratic: QuadraticTerms, context: C
     with context.log.phase("Hbar", announce=False), sharing():
         context.log("Building Hbar.")
         jacobian = HbarJacobian.of(ground.h.as_built(), ground.t, quadratic)
-        plan = context.plan
-        return jacobian.with_explicit_ladder(plan.explicit_ladder_alone) if plan.explicit_ladder else jacobian
+        if not context.plan.explicit_ladder:
+            return jacobian
+        allocator.give_back()
+        return jacobian.with_explicit_ladder(context.plan.explicit_ladder_alone)
