@@ -159,7 +159,8 @@ def _survey_whole(
     cutoff = goal.wanted.cutoff(solver.values)
     reach = DOUBLES_REACH + margin
     lowest_double = operator.doubles_diagonal.min(initial=math.inf)
-    doubles_may_matter = lowest_double < cutoff + max(RESONANCE, reach) + LOWEST_DOUBLE_DESCENT
+    descent = LOWEST_DOUBLE_DESCENT if problem.core is None else math.inf  # the orbitals relax about a core hole
+    doubles_may_matter = lowest_double < cutoff + max(RESONANCE, reach) + descent
     if doubles_may_matter:
         within_reach = Wanted(goal.wanted.count, ceiling=cutoff + reach, width=reach)
         doubles_solver = _survey_doubles(problem, operator, _Goal(within_reach, goal.description, unobserved))

@@ -85,6 +85,15 @@ def without_labels(reference):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("SWEEP_SEEDS", "1"))))
 @pytest.mark.parametrize("name", [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in CASES])
 def test_lowest_roots_are_those_of_dense_diagonalisation(psi4, name, seed):
+    compare_with_dense(psi4, name, seed)
+
+
+def test_a_satellite_of_a_core_hole_is_found_far_below_its_estimate(psi4):
+    """The ninth root of this geometry is doubly excited, and of a symmetry that none of the guessed singles has."""
+    compare_with_dense(psi4, "water core", seed=3)
+
+
+def compare_with_dense(psi4, name, seed):
     from psi4_eomcc.host import preparation
     from psi4_eomcc.host.integrals import sources as integrals
     from psi4_eomcc.host.options import settings as options
