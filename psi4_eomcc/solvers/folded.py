@@ -190,17 +190,22 @@ class Folded:
 
         Earlier entries are the more exact, so each later one gives only what it adds. If that is little, it is dropped.
         """
+        count = len(self._entries)
         orthonormal = np.empty((0, *self._entries[0].shape))
+        shares = np.empty((0, count))  # of the entries in each combination
         kept: list[np.ndarray] = []
-        for entry in self._entries:
+        for entry, share in zip(self._entries, np.eye(count)):
             remainder = entry
             for _ in range(GRAM_SCHMIDT_PASSES):
                 overlaps = orthonormal[:, _HEAD] @ remainder[_HEAD]
                 remainder = remainder - np.tensordot(overlaps, orthonormal, 1)
+                share = share - overlaps @ shares
             norm = np.linalg.norm(remainder[_HEAD])
-            least_norm = INDEPENDENT if len(kept) < self.tracked else WORTH_KEEPING
+            # The errors of the entries grow by ‖share‖ / norm, which builds up from one combination to the next.
+            least_norm = INDEPENDENT if len(kept) < self.tracked else WORTH_KEEPING * np.linalg.norm(share)
             if norm > least_norm:
                 orthonormal = np.concatenate([orthonormal, remainder[None] / norm])
+                shares = np.vstack([shares, share / norm])
                 kept.append(entry)
         self._entries = kept
         return orthonormal

@@ -59,8 +59,9 @@ def test_lowest_roots(seed, single_precision):
     assert (np.dtype(np.float32) in folding.types) == single_precision
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", range(24))
 def test_a_degenerate_level_comes_whole(seed):
+    """The subspace comes near to filling the heads' space, where the errors of the linear problem can fake a root."""
     *matrices, diagonal = random_blocks(seed)
     a, b, c = (scipy.linalg.block_diag(matrix, matrix) for matrix in matrices)
     twice = (a, b, c, np.tile(diagonal, 2))
