@@ -45,7 +45,7 @@ SUBSPACE_PER_ROOT = 7
 BUFFER_ROOTS = 3
 PRODUCTS_PER_ROOT = 16
 # Transforming the ladder to the virtual orbitals costs as much as it does for this many pairs of holes per function.
-TRANSFORMATION_COST = 6
+TRANSFORMATION_COST = 9
 
 
 def _bytes_of(*spaces: Space) -> float:
