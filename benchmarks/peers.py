@@ -113,7 +113,8 @@ def _report_whole_calls(results: Results) -> None:
             ours = by_method[EOM]["psi4_eomcc"]
             theirs = ours["scf"] + by_method[EOM]["Psi4"]["seconds"]
             rows.append([name, *(f"{x:.1f}" for x in (ours["scf"], ours["whole"], theirs, theirs / ours["whole"]))])
-    print_table("EOM-CCSD with the SCF", ["Case", "SCF alone (s)", "Ours", "Psi4", "Speed-up"], rows)
+    if rows:
+        print_table("EOM-CCSD with the SCF", ["Case", "SCF alone (s)", "Ours", "Psi4", "Speed-up"], rows)
 
 
 def plot(results: Results, path: Path) -> None:
