@@ -134,7 +134,7 @@ def plot(results: Results, path: Path) -> None:
         axes.margins(x=0.1)
         axes.invert_yaxis()
         axes.spines[["top", "right"]].set_visible(False)
-    figure.axes[0].legend(loc="lower right", frameon=False)
+    figure.axes[0].legend(loc="upper right", frameon=False)
     figure.savefig(path, dpi=110)
 
 
